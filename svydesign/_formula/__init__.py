@@ -1,0 +1,1 @@
+"""R expressions, design formulas and model matrices. Nothing here runs users' text as code."""

@@ -1,0 +1,163 @@
+"""A snapshot of the user's table, whose columns become values when a formula asks for them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import read_only
+from .._errors import DataError, nearest, quoted
+from .values import Factor, Logical, Value, as_factor, factor_of_numbers, factor_of_text
+
+# From pandas 3 an edit copies shared data first, so a shallow copy is a snapshot.
+_MUST_COPY = int(pd.__version__.partition(".")[0]) < 3
+_NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
+
+
+class Table:
+    """Columns by name. `role` is what messages call the table."""
+
+    def __init__(self, data: object, role: str = "the data") -> None:
+        self.role = role
+        self._frame = _snapshot(data, role)
+        self._values: dict[str, Value] = {}
+        self._factors: dict[str, Factor] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Table, (self._frame, self.role)
+
+    def __len__(self) -> int:
+        return len(self._frame)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._frame.columns
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._frame.columns)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A copy that the caller may edit."""
+        return self._frame.copy(deep=_MUST_COPY)
+
+    def series(self, name: str) -> pd.Series[Any]:
+        """A column as it was given."""
+        if name not in self:
+            hint = nearest(name, self.names)
+            raise DataError(f"There is no column '{name}' in {self.role}. {hint}")
+        column = self._frame[name]
+        if column.ndim > 1:
+            raise DataError(f"Several columns of {self.role} are called '{name}'. Rename them.")
+        return column
+
+    def value(self, name: str) -> Value:
+        """A column as float64 numbers, truth values or a factor."""
+        if name not in self._values:
+            self._values[name] = to_value(self.series(name))
+        return self._values[name]
+
+    def factor(self, name: str) -> Factor:
+        """A column as a factor, made without a detour through float64."""
+        if name not in self._factors:
+            column = self.series(name)
+            if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
+                factor = factor_of_numbers(column.to_numpy())
+            elif pd.api.types.infer_dtype(column) == "integer":
+                coded: Any = pd.factorize(column, sort=True)
+                factor = Factor(coded[0], np.array(coded[1].tolist(), dtype=object))
+            else:
+                factor = as_factor(self.value(name), name)
+            self._factors[name] = factor
+        return self._factors[name]
+
+
+def to_value(column: pd.Series[Any]) -> Value:
+    """The value of a pandas column of any dtype."""
+    dtype = column.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind in "iuf":
+        return read_only(column.to_numpy(dtype=np.float64).view())
+    if isinstance(dtype, pd.CategoricalDtype):
+        levels = dtype.categories.to_numpy(dtype=object)
+        return Factor(column.cat.codes.to_numpy(dtype=np.intp), levels, ordered=bool(dtype.ordered))
+    content = pd.api.types.infer_dtype(column)
+    if content == "boolean" or content in _NUMERIC_OBJECTS or column.isna().all():
+        numbers = np.full(len(column), np.nan)
+        known = column.notna().to_numpy()
+        numbers[known] = column[known].to_numpy(dtype=np.float64)
+        return Logical(read_only(numbers)) if content == "boolean" else read_only(numbers)
+    try:
+        return factor_of_text(column)
+    except (TypeError, NotImplementedError) as error:
+        raise DataError(
+            f"Column '{column.name}' holds lists or other nested values. Give one value per row."
+        ) from error
+
+
+def to_column(value: Value) -> Any:
+    """A value as something that pandas stores as one column."""
+    if isinstance(value, Logical):
+        truth = pd.arrays.BooleanArray(value.values == 1, np.isnan(value.values))
+        return truth if truth.isna().any() else truth.to_numpy(dtype=bool)
+    if isinstance(value, Factor):
+        levels = pd.Index(value.levels.tolist())
+        coded = pd.Categorical.from_codes(value.codes, levels, value.ordered)
+        return coded if value.declared else np.asarray(coded, dtype=object)
+    if isinstance(value, np.ndarray):
+        return value
+    if len(value.suffixes) > 1:
+        raise DataError(f"One column is needed, not {len(value.suffixes)}. Add them one by one.")
+    return value.values[:, 0]
+
+
+def _snapshot(data: object, role: str) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        frame = data.copy(deep=_MUST_COPY)
+    elif isinstance(data, Mapping):
+        frame = _from_columns(data, role)
+    else:
+        frame = _from_other_library(data, role)
+    if frame.columns.inferred_type != "string":
+        frame.columns = pd.Index([str(name) for name in frame.columns])
+    return frame
+
+
+def _from_columns(columns: Mapping[Any, Any], role: str) -> pd.DataFrame:
+    # Series are read by position: aligning their indexes would silently move values between rows.
+    plain = {
+        name: column.array if isinstance(column, pd.Series) else column
+        for name, column in columns.items()
+    }
+    try:
+        return pd.DataFrame(plain, copy=True)
+    except (ValueError, TypeError) as error:
+        raise DataError(
+            f"The columns {quoted(columns)} of {role} don't form a table ({error}). "
+            "Give sequences of one length."
+        ) from error
+
+
+def _from_other_library(data: Any, role: str) -> pd.DataFrame:
+    import narwhals as nw
+
+    table = nw.from_native(data, eager_only=True, pass_through=True)
+    if not isinstance(table, nw.DataFrame):
+        raise DataError(
+            f"{role.capitalize()} must be a pandas, Polars or Arrow table or a dict of columns, "
+            f"not {type(data).__name__}. Check the order of the arguments."
+        )
+    if table.implementation.is_pyarrow():
+        return pd.DataFrame(table.to_native().to_pandas(integer_object_nulls=True))
+    columns: dict[str, Any] = {}
+    for column in table.iter_columns():
+        if isinstance(column.dtype, nw.Enum):
+            columns[column.name] = pd.Categorical(column.to_list(), list(column.dtype.categories))
+        elif column.dtype.is_integer() and column.null_count():
+            columns[column.name] = pd.array(column.to_list())
+        elif column.dtype.is_nested():
+            columns[column.name] = column.to_list()
+        else:
+            columns[column.name] = column.to_numpy()
+    return pd.DataFrame(columns, copy=False)

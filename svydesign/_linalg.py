@@ -1,0 +1,76 @@
+"""Weighted cross-products, and a change of basis that makes them safe to invert."""
+
+from __future__ import annotations
+
+import numpy as np
+from attrs import frozen
+
+from ._arrays import FloatArray, IntArray
+
+# Rows are taken in runs of about this many numbers, which stay in the processor's cache.
+_RUN_CELLS = 65_536
+# A column counts as a combination of earlier ones if less than this share of it is new.
+_ALIASED = 1e-10
+
+
+def _runs(matrix: FloatArray) -> list[slice]:
+    step = max(_RUN_CELLS // max(1, matrix.shape[1]), 4 * matrix.shape[1])
+    return [slice(start, start + step) for start in range(0, len(matrix), step)]
+
+
+def cross_products(matrix: FloatArray, weights: FloatArray) -> FloatArray:
+    """X′WX, without a weighted copy of X."""
+    products = np.zeros((matrix.shape[1], matrix.shape[1]))
+    for rows in _runs(matrix):
+        products += (matrix[rows].T * weights[rows]) @ matrix[rows]
+    return products
+
+
+@frozen(eq=False)
+class Conditioned:
+    """`matrix` = X[:, kept] @ `transform`, with well-conditioned cross-products."""
+
+    matrix: FloatArray
+    kept: IntArray
+    transform: FloatArray
+
+
+def conditioned(matrix: FloatArray, weights: FloatArray) -> Conditioned:
+    """Drop columns that earlier ones explain, and orthogonalise the rest if they need it.
+
+    Normal equations square the condition number. They are used as they are only where that is
+    harmless; otherwise, as with a year and its square, a QR factorisation comes first.
+    """
+    width = matrix.shape[1]
+    products = cross_products(matrix, np.abs(weights))
+    norms = np.sqrt(products.diagonal())
+    if norms.all() and np.linalg.eigvalsh(products / np.outer(norms, norms))[0] > 1e-5:
+        return Conditioned(matrix, np.arange(width), np.eye(width))
+    upper: FloatArray = np.zeros((0, width))
+    for rows in _runs(matrix):
+        weighted = matrix[rows] * np.sqrt(np.abs(weights[rows]))[:, None]
+        upper = np.asarray(np.linalg.qr(np.vstack([upper, weighted]), mode="r"))
+    kept = _independent(upper, norms)
+    transform = np.linalg.inv(np.linalg.qr(upper[:, kept], mode="r"))
+    return Conditioned((transform.T @ matrix.T[kept]).T, kept, transform)
+
+
+def _independent(columns: FloatArray, norms: FloatArray) -> IntArray:
+    """Going from left to right, as R does, so that the later of two aliased columns is dropped."""
+    basis = np.empty((columns.shape[1], len(columns)))
+    kept: list[int] = []
+    for j, rest in enumerate(columns.T):
+        spanned = basis[: len(kept)]
+        for _ in range(2):  # The second pass removes the rounding error of the first.
+            rest = rest - (spanned @ rest) @ spanned
+        if (size := np.linalg.norm(rest)) > _ALIASED * norms[j]:
+            basis[len(kept)] = rest / size
+            kept.append(j)
+    return np.array(kept, dtype=np.intp)
+
+
+def inverse(products: FloatArray) -> FloatArray:
+    """The inverse of a cross-product matrix, whatever the scales of its columns."""
+    scale = np.sqrt(np.abs(products.diagonal()))
+    outer = np.outer(scale, scale)
+    return np.asarray(np.linalg.inv(products / outer) / outer)
