@@ -1,0 +1,1 @@
+"""Selection methods on arrays: inclusion probabilities, draws and joint probabilities."""

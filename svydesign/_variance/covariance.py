@@ -1,0 +1,140 @@
+"""The covariance of a set of estimates: the variances now, the full matrix when asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import scipy
+from attrs import evolve, frozen
+
+from .._arrays import BLOCK_CELLS, FloatArray, IntArray, Matrix, dense, is_dense
+from .forms import Form
+
+
+class Covariance:
+    """What a result knows of its sampling errors."""
+
+    __slots__ = ()
+
+    def variances(self) -> FloatArray:
+        raise NotImplementedError
+
+    def matrix(self) -> FloatArray:
+        raise NotImplementedError
+
+
+@frozen(eq=False)
+class Combination(Covariance):
+    """Linear combinations, one per row of `weights`, of estimates with covariance `inner`."""
+
+    inner: FloatArray
+    weights: FloatArray
+
+    def _spoil(self, result: FloatArray) -> FloatArray:
+        # An undefined estimate spoils only the combinations that use it.
+        spoilt = (self.weights[:, np.isnan(self.inner.diagonal())] != 0).any(axis=1)
+        result[spoilt] = result[..., spoilt] = np.nan
+        return result
+
+    def variances(self) -> FloatArray:
+        inner, weights = np.nan_to_num(self.inner), self.weights
+        variances = ((weights @ inner) * weights).sum(axis=1)
+        size = ((np.abs(weights) @ np.abs(inner)) * np.abs(weights)).sum(axis=1)
+        # The sum of all of a factor's shares has variance 0, which rounding can make negative.
+        return self._spoil(np.where((variances < 0) & (-variances <= 1e-12 * size), 0, variances))
+
+    def matrix(self) -> FloatArray:
+        return self._spoil(self.weights @ np.nan_to_num(self.inner) @ self.weights.T)
+
+
+@frozen(eq=False)
+class Influence:
+    """The totals of influence values per unit, held as Σ totals @ gradient.
+
+    The product would be a units × estimates array, so it is only ever formed in blocks. Parts
+    after the first, whose gradients are dense, subtract what a calibration explains.
+    """
+
+    parts: tuple[tuple[Matrix, Matrix], ...]
+
+    @property
+    def width(self) -> int:
+        return int(self.parts[0][1].shape[1])
+
+    def columns(self, chosen: slice | IntArray) -> Matrix:
+        (totals, gradient), *explained = self.parts
+        z = _product(totals, gradient[:, chosen])
+        for basis, coefficients in explained:
+            z = dense(z) + basis @ coefficients[:, chosen]
+        return z
+
+    def blocks(self) -> Iterator[slice]:
+        """Runs of columns that each hold about BLOCK_CELLS numbers, or a single column."""
+        totals, gradient = self.parts[0]
+        cost = np.full(self.width, totals.shape[0])
+        if len(self.parts) == 1 and not is_dense(totals):
+            stored = np.diff(totals.tocsc().indptr)
+            cost = np.minimum(cost, (gradient != 0).T @ stored)
+        block = (np.cumsum(cost) - cost) // BLOCK_CELLS
+        edges = [0, *(np.flatnonzero(np.diff(block)) + 1), self.width]
+        return map(slice, edges[:-1], edges[1:])
+
+    def variances(self, form: Form) -> FloatArray:
+        return np.concatenate([form.variances(self.columns(block)) for block in self.blocks()])
+
+    def covariance(self, form: Form) -> FloatArray:
+        if len(list(self.blocks())) == 1:
+            return form.covariance(self.columns(slice(None)))
+        totals, gradient = self.parts[0]
+        if len(self.parts) > 1:
+            totals = scipy.sparse.hstack([scipy.sparse.csc_array(t) for t, _ in self.parts])
+            gradient = scipy.sparse.vstack([scipy.sparse.csr_array(g) for _, g in self.parts])
+        if is_dense(totals) and totals.shape[1] >= self.width:
+            return form.covariance(_product(totals, gradient))
+        return dense(gradient.T @ (gradient.T @ form.covariance(totals)).T)
+
+    def select(self, chosen: IntArray) -> Influence:
+        return Influence(tuple((totals, gradient[:, chosen]) for totals, gradient in self.parts))
+
+
+def _product(totals: Matrix, gradient: Matrix) -> Matrix:
+    if not is_dense(totals):
+        return totals @ scipy.sparse.csc_array(gradient)
+    # Transposed, so that each column of the result is contiguous.
+    return (gradient.T @ totals.T).T
+
+
+@frozen(eq=False)
+class Linearized(Covariance):
+    """The sum over stages of a form in that stage's influence totals."""
+
+    stages: tuple[tuple[Form, Influence], ...]
+
+    def variances(self) -> FloatArray:
+        return np.asarray(np.sum([z.variances(form) for form, z in self.stages], axis=0))
+
+    def matrix(self) -> FloatArray:
+        return np.asarray(np.sum([z.covariance(form) for form, z in self.stages], axis=0))
+
+    def restricted(self, forms: Sequence[Form], chosen: IntArray) -> Linearized:
+        """Some of the estimates, under other forms."""
+        influence = (z.select(chosen) for _, z in self.stages)
+        return evolve(self, stages=tuple(zip(forms, influence, strict=True)))
+
+
+@frozen(eq=False)
+class Rescaled(Covariance):
+    """The correlations of `inner`, with other variances."""
+
+    inner: Covariance
+    diagonal: FloatArray
+
+    def variances(self) -> FloatArray:
+        return self.diagonal
+
+    def matrix(self) -> FloatArray:
+        matrix = self.inner.matrix()
+        with np.errstate(all="ignore"):
+            ratio = np.where(matrix.diagonal() > 0, np.sqrt(self.diagonal / matrix.diagonal()), 0)
+        return np.asarray(matrix * np.outer(ratio, ratio))

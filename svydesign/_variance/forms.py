@@ -1,0 +1,157 @@
+"""Quadratic forms in the totals per unit, held as weighted sums of squares.
+
+Every method is Σ weight × (something linear in z)². Squares of differences lose no precision,
+and the n × n matrix of the form is never built. `z` has a row per unit and a column per
+estimate, and is sparse when the columns are domains or the samples of a batch.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+from attrs import evolve, frozen
+
+from .._arrays import (
+    BLOCK_CELLS,
+    FloatArray,
+    IntArray,
+    Matrix,
+    dense,
+    group_count,
+    group_sum,
+    indicator,
+    is_dense,
+    renumber,
+    scale_rows,
+)
+
+
+def _weighted_squares(weight: FloatArray, values: Matrix) -> FloatArray:
+    return np.asarray(weight @ (values * values))
+
+
+def _weighted_products(weight: FloatArray, values: Matrix) -> FloatArray:
+    return dense(values.T @ scale_rows(values, weight))
+
+
+@frozen(eq=False)
+class Squares:
+    """Σ weight_i (z_i − m)², where m = Σ centre_j z_j over i's group, or 0 without `centre`.
+
+    `centre` adds up to 1 in each group that has any weight.
+    """
+
+    weight: FloatArray
+    group: IntArray
+    groups: int
+    centre: FloatArray | None = None
+
+    def _deviations(self, z: FloatArray) -> FloatArray:
+        if self.centre is None:
+            return z
+        if self.groups == 1:
+            return z - self.centre @ z
+        means = group_sum(self.group, z * self.centre[:, None], self.groups)
+        return z - means.T.take(self.group, axis=1).T
+
+    def variances(self, z: Matrix) -> FloatArray:
+        if is_dense(z):
+            return _weighted_squares(self.weight, self._deviations(z))
+        if self.centre is None:
+            return _weighted_squares(self.weight, z)
+        z = z.tocsc()
+        z.sum_duplicates()
+        width, unit = z.shape[1], z.indices
+        column = np.repeat(np.arange(width), np.diff(z.indptr))
+        cell, keys = renumber(column * self.groups + self.group[unit], width * self.groups)
+        cell_column, cell_group = np.divmod(keys, self.groups)
+        mean = group_sum(cell, self.centre[unit] * z.data, len(keys))
+        weight = self.weight[unit]
+        stored = group_sum(cell, weight * (z.data - mean[cell]) ** 2, len(keys))
+        # The units that a cell doesn't store have z = 0, so each deviates by the mean.
+        absent = group_sum(self.group, self.weight, self.groups)[cell_group]
+        absent -= group_sum(cell, weight, len(keys))
+        absent[group_count(cell, len(keys)) == group_count(self.group, self.groups)[cell_group]] = 0
+        return group_sum(cell_column, stored + absent * mean**2, width)
+
+    def covariance(self, z: Matrix) -> FloatArray:
+        if is_dense(z):
+            return _weighted_products(self.weight, self._deviations(z))
+        products = _weighted_products(self.weight, z)
+        if self.centre is None:
+            return products
+        means = indicator(self.group, self.groups, self.centre).T @ z
+        mixed = dense(means.T @ (indicator(self.group, self.groups, self.weight).T @ z))
+        mass = group_sum(self.group, self.weight, self.groups)
+        return np.asarray(products - mixed - mixed.T + _weighted_products(mass, means))
+
+    def among(self, positions: IntArray, count: int) -> Squares:
+        """The same form, when its units stand at `positions` among `count`."""
+
+        def spread(values: FloatArray) -> FloatArray:
+            return group_sum(positions, values, count)
+
+        group = np.zeros(count, dtype=np.intp)
+        group[positions] = self.group
+        centre = None if self.centre is None else spread(self.centre)
+        return Squares(spread(self.weight), group, self.groups, centre)
+
+    def scaled(self, factors: FloatArray) -> Squares:
+        """Each square times its unit's factor."""
+        return evolve(self, weight=self.weight * factors)
+
+
+@frozen(eq=False)
+class Differences:
+    """Σ weight_k (z[first_k] − z[second_k])² over a list of pairs."""
+
+    weight: FloatArray
+    first: IntArray
+    second: IntArray
+
+    def _blocks(self, z: Matrix) -> Iterator[tuple[FloatArray, Matrix]]:
+        z = np.ascontiguousarray(z) if is_dense(z) else z.tocsr()
+        per_unit = z.shape[1] if is_dense(z) else z.nnz // z.shape[0]
+        step = max(1, BLOCK_CELLS // max(1, per_unit))
+        for start in range(0, len(self.weight), step):
+            pairs = slice(start, start + step)
+            yield self.weight[pairs], z[self.first[pairs]] - z[self.second[pairs]]
+
+    def variances(self, z: Matrix) -> FloatArray:
+        return sum((_weighted_squares(*block) for block in self._blocks(z)), np.zeros(z.shape[1]))
+
+    def covariance(self, z: Matrix) -> FloatArray:
+        zero = np.zeros((z.shape[1], z.shape[1]))
+        return sum((_weighted_products(*block) for block in self._blocks(z)), zero)
+
+    def among(self, positions: IntArray, count: int) -> Differences:
+        """The same form, when its units stand at `positions` among `count`."""
+        return Differences(self.weight, positions[self.first], positions[self.second])
+
+    def scaled(self, factors: FloatArray) -> Differences:
+        """Each square times the factor that its two units share."""
+        return evolve(self, weight=self.weight * factors[self.first])
+
+
+Term: TypeAlias = Squares | Differences
+
+
+@frozen(eq=False)
+class Form:
+    """One stage's contribution to the variance: the sum of its terms."""
+
+    terms: tuple[Term, ...]
+
+    def variances(self, z: Matrix) -> FloatArray:
+        total = sum((term.variances(z) for term in self.terms), np.zeros(z.shape[1]))
+        if any((term.weight < 0).any() for term in self.terms):
+            # Where terms of both signs cancel, what is left of them is rounding, not a variance.
+            size = sum(evolve(t, weight=np.abs(t.weight)).variances(z) for t in self.terms)
+            total[np.abs(total) <= 1e-13 * size] = 0
+        return total
+
+    def covariance(self, z: Matrix) -> FloatArray:
+        zero = np.zeros((z.shape[1], z.shape[1]))
+        return sum((term.covariance(z) for term in self.terms), zero)
