@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -66,7 +66,7 @@ class Table:
             if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
                 factor = factor_of_numbers(column.to_numpy())
             elif pd.api.types.infer_dtype(column) == "integer":
-                coded: Any = pd.factorize(column, sort=True)
+                coded = cast(Any, pd.factorize(column, sort=True))
                 factor = Factor(coded[0], np.array(coded[1].tolist(), dtype=object))
             else:
                 factor = as_factor(self.value(name), name)
@@ -81,7 +81,8 @@ def to_value(column: pd.Series[Any]) -> Value:
         return read_only(column.to_numpy(dtype=np.float64).view())
     if isinstance(dtype, pd.CategoricalDtype):
         levels = dtype.categories.to_numpy(dtype=object)
-        return Factor(column.cat.codes.to_numpy(dtype=np.intp), levels, ordered=bool(dtype.ordered))
+        codes = np.asarray(column.cat.codes, dtype=np.intp)
+        return Factor(codes, levels, ordered=bool(dtype.ordered))
     content = pd.api.types.infer_dtype(column)
     if content == "boolean" or content in _NUMERIC_OBJECTS or column.isna().all():
         numbers = np.full(len(column), np.nan)

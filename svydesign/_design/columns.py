@@ -1,0 +1,110 @@
+"""The step from rows to totals per unit. A domain is one more key in it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy
+from attrs import frozen
+from numpy.typing import NDArray
+
+from .._arrays import BoolArray, FloatArray, IntArray, Matrix, group_count, group_sum
+from .._formula.values import Factor
+
+# Numbers; a factor, which stands for an indicator per level; or None, the constant 1.
+Variable: TypeAlias = FloatArray | Factor | None
+
+
+def width_of(variable: Variable) -> int:
+    """The number of columns that a variable stands for."""
+    return len(variable.levels) if isinstance(variable, Factor) else 1
+
+
+@frozen(eq=False)
+class Domains:
+    """The rows that enter an estimate and, if it is made by group, the group of each."""
+
+    # Marks those rows among all of the design's; None is all.
+    active: BoolArray | None = None
+    # One per active row.
+    codes: IntArray | None = None
+    count: int = 1
+
+    @cached_property
+    def rows(self) -> IntArray | None:
+        return None if self.active is None else np.flatnonzero(self.active)
+
+    def pick(self, values: NDArray[Any]) -> NDArray[Any]:
+        """The active rows of an array over all rows."""
+        return values if self.rows is None else values[self.rows]
+
+    def total(self, values: NDArray[Any]) -> FloatArray:
+        """Per domain, the sum of an array over the active rows."""
+        if self.codes is None:
+            return np.array([values.sum()], dtype=np.float64)
+        return group_sum(self.codes, values, self.count)
+
+    def sizes(self, all_rows: int) -> IntArray:
+        """The number of rows in each domain."""
+        if self.codes is not None:
+            return group_count(self.codes, self.count)
+        return np.array([all_rows if self.rows is None else len(self.rows)])
+
+    def without(self, dropped: BoolArray) -> Domains:
+        """These domains less the rows that a mask over all rows marks."""
+        active = ~dropped if self.active is None else self.active & ~dropped
+        codes = None if self.codes is None else self.codes[~self.pick(dropped)]
+        return Domains(active, codes, self.count)
+
+
+@frozen(eq=False)
+class Columns:
+    """Variables, known and finite on the active rows, to be totalled in each domain.
+
+    In every result of this class, column v of domain d stands at v × domains + d.
+    """
+
+    variables: tuple[Variable, ...]
+    domains: Domains
+
+    @property
+    def width(self) -> int:
+        return sum(map(width_of, self.variables)) * self.domains.count
+
+    def unit_totals(self, weights: FloatArray, unit: IntArray | None, units: int) -> Matrix:
+        """Σ weight × value in each unit, where `unit` is each row's or None for the row itself.
+
+        The result is sparse if a dense one would be much larger than the data.
+        """
+        domains = self.domains
+        weights = domains.pick(weights)
+        key = domains.rows if unit is None else domains.pick(unit)
+        if units * self.width > max(2 * len(weights) * len(self.variables), 20_000):
+            return self._sparse(weights, np.arange(units) if key is None else key, units)
+        if domains.codes is not None:
+            key = domains.codes * units + (np.arange(units) if key is None else key)
+        cells = domains.count * units
+        totals, at = np.empty(self.width * units), 0
+        for variable in self.variables:
+            part = totals[at : at + width_of(variable) * cells]
+            at += len(part)
+            if isinstance(variable, Factor):
+                slot = variable.codes * cells + (np.arange(units) if key is None else key)
+                part[:] = np.bincount(slot, weights, len(part))
+            else:
+                values = weights if variable is None else weights * variable
+                part[:] = values if key is None else np.bincount(key, values, cells)
+        return totals.reshape(self.width, units).T
+
+    def _sparse(self, weights: FloatArray, key: IntArray, units: int) -> Matrix:
+        count = self.domains.count
+        domain = np.zeros(len(key), np.intp) if self.domains.codes is None else self.domains.codes
+        parts = []
+        for variable in self.variables:
+            column = variable.codes * count + domain if isinstance(variable, Factor) else domain
+            values = weights * variable if isinstance(variable, np.ndarray) else weights
+            shape = (units, width_of(variable) * count)
+            parts.append(scipy.sparse.csc_array((values, (key, column)), shape=shape))
+        return scipy.sparse.hstack(parts, format="csc")

@@ -1,0 +1,51 @@
+"""The printout of a design."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from .._arrays import BoolArray, FloatArray
+from .._layout import Grid, Summary
+from .._variance.method import VarianceMethod
+from .stages import Stage
+
+
+def _title(stages: Sequence[Stage]) -> str:
+    clustered = stages[0].unit is not None
+    kind = f"{len(stages)}-level cluster" if clustered else "independent"
+    title = f"{'stratified ' if stages[0].terms.strata else ''}{kind} sampling design"
+    return title.capitalize()
+
+
+def _selection(stage: Stage) -> str:
+    units = stage.units
+    how = units.method or ("without replacement" if units.fraction.any() else "with replacement")
+    return f"PPS, {how}" if units.pps else how
+
+
+def describe(
+    formula: str,
+    stages: Sequence[Stage],
+    methods: Sequence[VarianceMethod],
+    weights: FloatArray,
+    domain: BoolArray | None,
+    steps: Sequence[str],
+) -> Summary:
+    """A table of the stages, then the rows, the weights and the weighting steps."""
+    table = Grid(
+        [f"Stage {stage.units.number}" for stage in stages],
+        {
+            "Strata": [str(stage.units.strata) for stage in stages],
+            "Units": [str(len(stage.units)) for stage in stages],
+            "Certain": [str(int((stage.units.fraction >= 1).sum())) for stage in stages],
+            "Selection": [_selection(stage) for stage in stages],
+            "Variance": [repr(method) for method in methods],
+        },
+    )
+    used = weights if domain is None else weights[domain]
+    lines = [f"Rows: {len(weights)}" + ("" if domain is None else f", {len(used)} in the domain")]
+    if len(used):
+        lines.append(
+            f"Weights: {used.min():.5g} to {used.max():.5g}, adding up to {used.sum():.7g}"
+        )
+    return Summary.of(_title(stages), formula, table, *lines, *steps)

@@ -1,0 +1,188 @@
+"""The Design class."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from attrs import field, fields, frozen
+
+from .._arrays import BoolArray, FloatArray, read_only
+from .._errors import DataError, one_of
+from .._formula.design_terms import DesignTerms, design_terms
+from .._formula.evaluate import Scope
+from .._formula.table import Table
+from .._layout import Printable, Summary
+from .._variance.method import VarianceMethod
+from .._variance.multistage import LONELY_RULES
+from .._variance.specs import VarianceSpec, choose_methods, default_method
+from .describe import describe
+from .joining import joined
+from .stages import Stage, build_stages, design_weights
+from .steps import Step
+
+
+@frozen(init=False, eq=False, repr=False)
+class Design(Printable):
+    """A sample and the way it was drawn. It never changes, even if `data` is edited later.
+
+    Args:
+        formula: The stages, separated by `|`, such as
+            `~ strata(region) + cluster(psu) + pps(size) | fpc(M)`.
+        data: A pandas, Polars or Arrow table, or a dict of columns.
+        frame: The sampling frame, from which `pps(size)` gets its probabilities, other stages
+            their N, and variance methods the population's sums.
+        variance: The variance method of the first stage, or a list with one per stage.
+        lonely_psu: For a stratum with one unit: "fail"; "remove" or "certainty" (it adds no
+            variance at its stage); "adjust" (it is centred on the mean of all units); or
+            "average" (the other strata are scaled up).
+        adjust_domain_lonely: Whether "adjust" and "average" also apply to a stratum that has only
+            one unit in the domain.
+
+    >>> from svydesign import Design, datasets
+    >>> Design("~ strata(stype) + weights(pw) + fpc(fpc)", datasets.load("apistrat"))
+    Stratified independent sampling design
+    ~ strata(stype) + weights(pw) + fpc(fpc)
+            Strata Units Certain           Selection        Variance
+    Stage 1      3   200       0 without replacement Linearization()
+    Rows: 200
+    Weights: 15.1 to 44.21, adding up to 6194
+    """
+
+    formula: str
+    lonely_psu: str
+    adjust_domain_lonely: bool
+    _terms: DesignTerms
+    _table: Table
+    _stages: tuple[Stage, ...]
+    _methods: tuple[VarianceMethod, ...]
+    # The rows that estimates are about; None is all. Weights are 0 elsewhere.
+    _domain: BoolArray | None
+    _weights: FloatArray
+    # The weights as sampled, and each later step with the weights before and after it.
+    _base_weights: FloatArray
+    _steps: tuple[tuple[Step, FloatArray, FloatArray], ...]
+    # Work that depends only on the stages and steps, shared by all subsets of a design.
+    _cache: dict[Any, Any] = field(factory=dict)
+
+    def __init__(
+        self,
+        formula: object,
+        data: object,
+        *,
+        frame: object = None,
+        variance: VarianceSpec = None,
+        lonely_psu: str = "fail",
+        adjust_domain_lonely: bool = False,
+    ) -> None:
+        terms = design_terms(formula)
+        one_of(lonely_psu, LONELY_RULES, "lonely_psu")
+        scope = _scope_of(data, "the data")
+        stages = build_stages(
+            terms, scope, None if frame is None else _scope_of(frame, "the frame")
+        )
+        weights = design_weights(terms, stages, scope)
+        self._fill(
+            formula=formula if isinstance(formula, str) else str(terms),
+            lonely_psu=lonely_psu,
+            adjust_domain_lonely=bool(adjust_domain_lonely),
+            _terms=terms,
+            _table=scope.table,
+            _stages=stages,
+            _methods=choose_methods(variance, tuple(default_method(s.units) for s in stages)),
+            _domain=None if weights.all() else read_only(weights != 0),
+            _weights=weights,
+            _base_weights=weights,
+            _steps=(),
+            _cache={},
+        )
+
+    def _fill(self, **values: Any) -> None:
+        for name, value in values.items():
+            object.__setattr__(
+                self, name, read_only(value) if isinstance(value, np.ndarray) else value
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in fields(Design)} | {"_cache": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._fill(**state)
+
+    def _replace(self, **changes: Any) -> Design:
+        """A design that differs in some fields."""
+        other = object.__new__(type(self))
+        other._fill(**(self.__getstate__() | {"_cache": self._cache} | changes))
+        return other
+
+    def _within(self, rows: BoolArray) -> Design:
+        """This design with its domain narrowed to `rows`."""
+        domain = rows.copy() if self._domain is None else rows & self._domain
+        return self._replace(_domain=domain, _weights=np.where(domain, self._weights, 0.0))
+
+    def _after(self, step: Step) -> Design:
+        """This design with one more weighting step."""
+        weights = read_only(step.reweight(self._weights))
+        steps = (*self._steps, (step, self._weights, weights))
+        return self._replace(_weights=weights, _steps=steps, _cache={})
+
+    def _scope(self) -> Scope:
+        """Where formulas are evaluated. As in R, a calibrated design learns from all its rows."""
+        return Scope(self._table, None if self._steps else self._domain)
+
+    @property
+    def variance(self) -> VarianceMethod:
+        """The first stage's default variance method; `summary()` shows every stage's."""
+        return self._methods[0]
+
+    def to_frame(self) -> pd.DataFrame:
+        """A copy of the data: all rows, also those outside a subset.
+
+        >>> Design("~ weights(w)", {"w": [2, 3]}).to_frame()
+           w
+        0  2
+        1  3
+        """
+        return self._table.to_frame()
+
+    def summary(self) -> Summary:
+        """The stages, strata, units, certainty units, weights and default variance methods.
+
+        >>> "Linearization()" in Design("~ weights(w)", {"w": [2, 3]}).summary()
+        True
+        """
+        steps = [step.description for step, _, _ in self._steps]
+        return describe(
+            self.formula, self._stages, self._methods, self._weights, self._domain, steps
+        )
+
+    def join(self, table: object, on: str | list[str]) -> Design:
+        """Attach the columns of `table`, such as field results, by the key `on`.
+
+        The rows stay as they are: one without a match gets missing values.
+
+        >>> design = Design("~ weights(w)", {"id": [1, 2], "w": [2, 3]})
+        >>> design.join({"id": [2], "income": [50]}, on="id").to_frame()
+           id  w  income
+        0   1  2     NaN
+        1   2  3    50.0
+        """
+        return self._replace(_table=joined(self._table, Table(table, "the joined table"), on))
+
+
+def _scope_of(data: object, role: str) -> Scope:
+    table = Table(data, role)
+    if not len(table):
+        raise DataError(f"{role.capitalize()} has no rows. Check how it was read or filtered.")
+    return Scope(table)
+
+
+def as_design(design: object) -> Design:
+    """`design`, checked to be one."""
+    if not isinstance(design, Design):
+        raise DataError(
+            f"A Design is needed, not {type(design).__name__}. Make one with "
+            "Design('~ weights(w)', data), and check the order of the arguments."
+        )
+    return design

@@ -1,0 +1,124 @@
+"""Functions that derive one design from another, or read it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import BoolArray, FloatArray
+from .._errors import ArgumentError, warn
+from .._formula.evaluate import Scope
+from .._formula.keys import locate
+from .._formula.parser import parse_right
+from .._formula.table import Table, to_column, to_value
+from .._formula.values import Logical, missing
+from .design import Design, as_design
+from .inference import inference
+
+
+def subset(design: Design, condition: object) -> Design:
+    """A domain of the design, whose variances still account for the whole sample.
+
+    `condition` is an R expression, a boolean per row, or a function that makes those from the
+    data. Rows where it is missing are left out.
+
+    >>> from svydesign import Design, subset, svytotal
+    >>> design = Design("~ weights(w)", {"y": [1, 2, 6], "w": 10})
+    >>> svytotal("~y", subset(design, "y > 1")).coef.item()
+    80.0
+    """
+    return as_design(design)._within(rows_where(design, condition))
+
+
+def rows_where(design: Design, condition: object) -> BoolArray:
+    """The rows for which a condition is true."""
+    if isinstance(condition, str):
+        value = design._scope().column(parse_right(condition))
+    else:
+        given = condition(design.to_frame()) if callable(condition) else condition
+        value = to_value(_per_row(given, design.to_frame().index, "The condition"))
+    if isinstance(value, Logical):
+        return np.asarray(value.values == 1)
+    if missing(value).all():
+        return np.zeros(len(design._table), dtype=bool)
+    raise ArgumentError(
+        "The condition must be true or false for each row. Write a comparison, such as 'x == 1'."
+    )
+
+
+def _per_row(values: Any, index: pd.Index[Any], what: str) -> pd.Series[Any]:
+    """A column given from outside. A Series in another order is put back in the data's."""
+    if pd.api.types.is_scalar(values):
+        return pd.Series(values, index=index)
+    if np.ndim(values) != 1 or len(values) != len(index):
+        raise ArgumentError(
+            f"{what} has the shape {np.shape(values)}, but the design has {len(index)} rows. "
+            "Give one value per row, also for rows outside a subset."
+        )
+    if not isinstance(values, pd.Series):
+        values = values if isinstance(values, pd.Categorical | list) else np.asarray(values)
+        return pd.Series(values, index=index, copy=True)
+    unique = index.is_unique and values.index.is_unique
+    if unique and not values.index.equals(index) and values.index.isin(index).all():
+        return values.reindex(index)
+    return values.set_axis(index)
+
+
+def update(design: Design, /, **columns: object) -> Design:
+    """The design with new or replaced columns. Its stages and weights stay as they are.
+
+    Each column is an R expression, a value per row, or a function of the data, and may use the
+    columns before it.
+
+    >>> from svydesign import Design, svytotal, update
+    >>> design = Design("~ weights(w)", {"y": [1, 2, 6], "w": 10})
+    >>> svytotal("~square", update(design, square="y^2")).coef.item()
+    410.0
+    """
+    table = as_design(design)._table
+    for name, given in columns.items():
+        frame = table.to_frame()
+        if isinstance(given, str):
+            frame[name] = to_column(Scope(table, design._scope().domain).column(parse_right(given)))
+        else:
+            values = given(table.to_frame()) if callable(given) else given
+            frame[name] = _per_row(values, frame.index, f"Column '{name}'").array
+        table = Table(frame)
+    for name in columns.keys() & parse_right(design.formula).columns():
+        if name in design._table and not _same_role(design._table, table, name):
+            warn(
+                f"'{name}' is in the design formula, but update() leaves the stages and weights "
+                "as they were. To change those, make a new Design."
+            )
+    return design._replace(_table=table)
+
+
+def _same_role(before: Table, after: Table, name: str) -> bool:
+    """Whether a column kept its numbers or, if it has become a factor, its groups."""
+    old, new = before.value(name), after.value(name)
+    if isinstance(old, np.ndarray) and isinstance(new, np.ndarray):
+        return np.array_equal(old, new, equal_nan=True)
+    groups = [locate([table.factor(name)], [table.factor(name)]) for table in (before, after)]
+    return np.array_equal(groups[0], groups[1])
+
+
+def weights(design: Design) -> FloatArray:
+    """The final weight of every row, read-only; 0 outside a subset.
+
+    >>> from svydesign import Design, weights
+    >>> weights(Design("~ probs(p)", {"p": [0.5, 0.1]}))
+    array([ 2., 10.])
+    """
+    return as_design(design)._weights.view()
+
+
+def degf(design: Design) -> int:
+    """The degrees of freedom: first-stage units minus strata, among those in the domain.
+
+    >>> from svydesign import Design, datasets, degf
+    >>> degf(Design("~ cluster(dnum) + weights(pw)", datasets.load("apiclus1")))
+    14
+    """
+    return inference(design, None).degrees_of_freedom(design._domain)

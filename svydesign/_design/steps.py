@@ -1,0 +1,49 @@
+"""What a weighting step leaves in a design, so that every later variance can account for it."""
+
+from __future__ import annotations
+
+import numpy as np
+from attrs import frozen
+
+from .._arrays import FloatArray, IntArray, Matrix
+
+
+@frozen(eq=False)
+class Regression:
+    """The regression whose residuals replace the influence values u after a calibration.
+
+    With calibration variables X, instruments H, and weights d before and w after the step,
+    the residual is u − wXβ, where β = (H′dX)⁻¹ H′(d/w)u.
+    """
+
+    basis: Matrix  # wX
+    instruments: Matrix  # (d/w)H
+    inverse: Matrix  # (H′dX)⁻¹
+
+
+def weight_ratio(before: FloatArray, after: FloatArray) -> FloatArray:
+    """d/w, and 0 for rows that are left without weight."""
+    return np.divide(before, after, out=np.zeros(len(after)), where=after != 0)
+
+
+class Step:
+    """One adjustment of the weights. Steps are frozen, and hold no weights of their own."""
+
+    __slots__ = ()
+
+    @property
+    def description(self) -> str:
+        """A line for the design's summary."""
+        raise NotImplementedError
+
+    def reweight(self, weights: FloatArray) -> FloatArray:
+        """The adjusted weights, for the full sample or for a replicate."""
+        raise NotImplementedError
+
+    def regression(self, before: FloatArray, after: FloatArray) -> Regression | None:
+        """What the step takes out of later variances; None if nothing."""
+        raise NotImplementedError
+
+    def post_strata(self) -> tuple[IntArray, FloatArray] | None:
+        """If this is a post-stratification of all rows: each row's cell and that cell's size."""
+        return None

@@ -1,0 +1,103 @@
+"""Ratios of totals."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._design.columns import Domains
+from .._design.design import Design, as_design
+from .._design.inference import inference
+from .._errors import ArgumentError, quoted, warn
+from .._formula.terms import variables
+from .._formula.values import spell_level
+from .._results.ratio import RatioEstimate
+from .._variance.specs import VarianceSpec
+from .measures import check_flag, measures
+from .quotients import Quotients, estimate_quotients, in_each_domain
+from .totals import repeated
+
+
+def svyratio(
+    numerator: object,
+    denominator: object,
+    design: Design,
+    separate: bool = False,
+    na_rm: bool = False,
+    variance: VarianceSpec = None,
+    *,
+    deff: bool | str = False,
+) -> RatioEstimate:
+    """The ratio Σ w y / Σ w x of each numerator to each denominator.
+
+    `separate=True` gives a ratio in each first-stage stratum. The result's `predict(total=X)` is
+    the ratio estimator of a total. Source: Statistics Netherlands (2012), chapter 6.
+
+    >>> from svydesign import Design, datasets, svyratio
+    >>> design = Design("~ strata(stype) + weights(pw) + fpc(fpc)", datasets.load("apistrat"))
+    >>> svyratio("~api.stu", "~enroll", design)
+    Ratio estimator
+                     ratio        SE
+    api.stu/enroll 0.83696 0.0077571
+    Variance: Linearization()
+    """
+    domains, strata = Domains(as_design(design)._domain), None
+    if check_flag(separate, "separate"):
+        domains, strata = _by_stratum(design)
+    return ratios_by(
+        domains, numerator, design, denominator, na_rm, variance, deff=deff, strata=strata
+    )
+
+
+def _by_stratum(design: Design) -> tuple[Domains, tuple[str, ...]]:
+    stage = design._stages[0]
+    if not stage.terms.strata:
+        raise ArgumentError("separate=True needs a design with strata(). Leave it out.")
+    stratum = stage.units.stratum if stage.unit is None else stage.units.stratum[stage.unit]
+    present, codes = np.unique(Domains(design._domain).pick(stratum), return_inverse=True)
+    if not len(present):
+        raise ArgumentError("separate=True needs rows, and the design's subset has none.")
+    values = [values for _, values in stage.units.names.columns]
+    names = tuple(".".join(spell_level(column[h]) for column in values) for h in present)
+    return Domains(design._domain, codes, len(present)), names
+
+
+def ratios_by(
+    domains: Domains,
+    numerator: object,
+    design: Design,
+    denominator: object,
+    na_rm: bool = False,
+    variance: VarianceSpec = None,
+    *,
+    deff: bool | str = False,
+    strata: tuple[str, ...] | None = None,
+) -> RatioEstimate:
+    """`svyratio` in each domain; the labels repeat, unless the domains are named `strata`."""
+    tops = variables(numerator)
+    found = measures(
+        design, [*tops, *variables(denominator)], domains, na_rm, logical_as_number=True
+    )
+    split, count = sum(found.widths[: len(tops)]), domains.count
+    below, above = np.divmod(np.arange(split * (len(found.labels) - split)), split)
+    below += split
+    top, bottom = in_each_domain(above, count), in_each_domain(below, count)
+    function = Quotients(top, bottom, found.spoilt[top] | found.spoilt[bottom])
+    method = inference(design, variance)
+    totals, fields = estimate_quotients(design, method, found.columns, function, deff)
+    pairs = [f"{found.labels[i]}/{found.labels[j]}" for i, j in zip(above, below, strict=True)]
+    labels = repeated(pairs, count)
+    if strata is not None:
+        labels = [f"{stratum}:{pair}" for pair in pairs for stratum in strata]
+    undefined = (totals[bottom] == 0) & (fields["counts"] > 0) & ~function.spoilt
+    if undefined.any():
+        names = quoted(dict.fromkeys(labels[k] for k in np.flatnonzero(undefined)))
+        warn(f"The denominator of {names} adds up to 0, so the ratio is NaN.")
+    return RatioEstimate(
+        statistic="ratio",
+        labels=labels,
+        pairs=tuple(pairs),
+        denominators=tuple(found.labels[split:]),
+        strata=strata,
+        denominator_totals=totals[bottom],
+        **fields,
+    )

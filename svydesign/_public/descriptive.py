@@ -1,0 +1,3 @@
+"""Public names: descriptive."""
+
+__all__: list[str] = []

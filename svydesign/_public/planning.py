@@ -1,0 +1,3 @@
+"""Public names: planning."""
+
+__all__: list[str] = []

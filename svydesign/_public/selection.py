@@ -1,0 +1,3 @@
+"""Public names: selection."""
+
+__all__: list[str] = []

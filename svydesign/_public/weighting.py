@@ -1,0 +1,3 @@
+"""Public names: weighting."""
+
+__all__: list[str] = []

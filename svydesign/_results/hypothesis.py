@@ -1,0 +1,65 @@
+"""The result of a test."""
+
+from __future__ import annotations
+
+import pandas as pd
+from attrs import frozen
+
+from .._errors import SurveyError
+from .._layout import Printable, Summary, format_p_value
+from .estimate import Estimate
+
+
+@frozen(eq=False, repr=False, kw_only=True)
+class HypothesisTest(Printable):
+    """A test's `statistic`, `df` and `p_value`. For an F test, `df` is a pair.
+
+    A test of a difference also has that `estimate`, and `confint()` for it.
+
+    >>> from svydesign import HypothesisTest
+    >>> hasattr(HypothesisTest, "p_value")
+    True
+    """
+
+    statistic: float
+    df: float | tuple[float, float]
+    p_value: float
+    # The name of the test, and of the variance method behind it.
+    method: str
+    variance_method: str
+    estimate: Estimate | None = None
+    # What was tested, and the statistic's symbol.
+    _subject: str
+    _symbol: str
+
+    def _degrees(self) -> dict[str, float]:
+        if isinstance(self.df, tuple):
+            return {"ndf": self.df[0], "ddf": self.df[1]}
+        return {"df": self.df}
+
+    def confint(self, level: float = 0.95) -> pd.DataFrame:
+        """The interval of the tested difference, on the test's degrees of freedom."""
+        if self.estimate is None or isinstance(self.df, tuple):
+            raise SurveyError("This test has no single estimate. Use svycontrast() for intervals.")
+        return self.estimate.confint(level, self.df)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row: term, statistic, the degrees of freedom and p_value."""
+        row = {"statistic": self.statistic, **self._degrees(), "p_value": self.p_value}
+        return pd.DataFrame([{"term": self._subject, **row}])
+
+    def summary(self) -> Summary:
+        """A printout laid out like R's, with the variance method."""
+        figures = {self._symbol: self.statistic, **self._degrees()}
+        p = format_p_value(self.p_value)
+        line = ", ".join(f"{name} = {value:.5g}" for name, value in figures.items())
+        lines = [
+            self.method,
+            f"data: {self._subject}",
+            f"{line}, p-value {'= ' * (p[0] != '<')}{p}",
+        ]
+        if self.estimate is not None and not isinstance(self.df, tuple):
+            for row in self.estimate.to_frame(df=self.df).itertuples():
+                interval = f"95 percent confidence interval {row.lower:.5g} to {row.upper:.5g}"
+                lines.append(f"{row.term}: {row.estimate:.5g}, {interval}")
+        return Summary.of(*lines, f"Variance: {self.variance_method}")

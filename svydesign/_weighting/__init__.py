@@ -1,0 +1,1 @@
+"""Weighting steps: a Design in, a Design out."""

@@ -1,0 +1,131 @@
+"""Known population counts, matched by label to the cells of a sample."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from attrs import frozen
+
+from .._arrays import BoolArray, FloatArray, IntArray, first_member, group_count, name_rows
+from .._design.columns import Domains
+from .._design.design import Design
+from .._errors import DataError, quoted, warn
+from .._formula.keys import at_rows, crossed, finite_numbers, locate, spell_rows
+from .._formula.syntax import Name, Node
+from .._formula.table import Table
+from .._formula.terms import variables
+from .._formula.values import Factor
+
+
+@frozen(eq=False)
+class Margin:
+    """Each row's cell, and each cell's population count. Rows outside `rows` have cell 0."""
+
+    nodes: tuple[Node, ...]
+    rows: BoolArray | None
+    cell: IntArray
+    targets: FloatArray
+    # The variables' values in each cell.
+    keys: tuple[Factor, ...]
+
+    @property
+    def name(self) -> str:
+        return " + ".join(map(str, self.nodes))
+
+    def spell(self, marked: BoolArray) -> str:
+        """A phrase for some cells."""
+        return spell_rows(self.nodes, self.keys, np.flatnonzero(marked))
+
+
+def margin(design: Design, formula: object, population: object, partial: bool = False) -> Margin:
+    """Cross the formula's variables in the design's domain, and find each cell's count."""
+    nodes, domain, scope = (
+        variables(formula, crossed=True),
+        Domains(design._domain),
+        design._scope(),
+    )
+    if not domain.sizes(len(scope.table))[0]:
+        raise DataError("The design's subset has no rows, so there is nothing to weight.")
+    factors = [scope.factor(node) for node in nodes]
+    for node, factor in zip(nodes, factors, strict=True):
+        if domain.pick(factor.codes).min() < 0:
+            absent = (factor.codes < 0) & (True if domain.active is None else domain.active)
+            raise DataError(
+                f"{node} is missing in {name_rows(absent)}. Impute it, or give those rows a level "
+                "of their own, before weighting."
+            )
+    if domain.rows is not None:
+        factors = at_rows(factors, domain.rows)
+    cell, cells = crossed(factors, 0)
+    keys = at_rows(factors, first_member(cell, cells))
+    if domain.rows is not None:
+        cell, inside = np.zeros(len(scope.table), dtype=np.intp), cell
+        cell[domain.rows] = inside
+    targets = _targets(nodes, keys, population, partial)
+    return Margin(tuple(nodes), domain.active, cell, targets, tuple(keys))
+
+
+def _targets(
+    nodes: Sequence[Node], keys: Sequence[Factor], population: object, partial: bool
+) -> FloatArray:
+    listed, counts = _read_population(nodes, population)
+    first = locate(listed, listed)
+    if len(repeated := np.flatnonzero((first >= 0) & (first != np.arange(len(first))))):
+        raise DataError(
+            f"The population lists {spell_rows(nodes, listed, repeated)} more than once. "
+            "Give one count per cell."
+        )
+    match = locate(keys, listed)
+    if len(unknown := np.flatnonzero(np.append(counts, 0)[match] == 0)):
+        raise DataError(
+            f"The sample has {spell_rows(nodes, keys, unknown)}, for which the population has no "
+            f"count; it lists {spell_rows(nodes, listed, np.flatnonzero(counts))}. "
+            "Add the count, or correct the label."
+        )
+    if len(empty := np.flatnonzero((group_count(match, len(counts)) == 0) & (counts > 0))):
+        problem = f"The population has {spell_rows(nodes, listed, empty)}, but the sample hasn't."
+        if not partial:
+            raise DataError(f"{problem} Merge cells, or ignore these with partial=True.")
+        warn(f"{problem} The weights leave out those {counts[empty].sum():g} of the population.")
+    return counts[match]
+
+
+def _read_population(nodes: Sequence[Node], population: Any) -> tuple[list[Factor], FloatArray]:
+    """The cells and counts of a table with a Freq column, a cross-table, a Series or a dict."""
+    if isinstance(population, Mapping) and not np.ndim(population.get("Freq", 0)):
+        population = pd.Series(list(population.values()), index=pd.Index(list(population)))
+    if isinstance(population, pd.DataFrame) and population.columns.name and population.index.name:
+        population = population.stack()
+    if isinstance(population, pd.Series):
+        population = _series_as_table(nodes, population)
+    table = Table(population, "the population")
+    counts = finite_numbers(table.series("Freq"), "The population's Freq")
+    if (counts < 0).any():
+        raise DataError("The population has a negative count. Correct it.")
+    return [table.factor(_column_for(node, table.names)) for node in nodes], counts
+
+
+def _column_for(node: Node, names: Sequence[Any]) -> str:
+    """The name under which a population table has a variable such as factor(race)."""
+    if isinstance(node, Name):
+        return node.name
+    return next(
+        (name for name in node.columns() if name in names and str(node) not in names), str(node)
+    )
+
+
+def _series_as_table(nodes: Sequence[Node], counts: pd.Series[Any]) -> pd.DataFrame:
+    index = counts.index
+    if index.nlevels != len(nodes):
+        raise DataError(
+            f"The population's labels must have {len(nodes)} part{'s' * (len(nodes) > 1)}, for "
+            f"{quoted(nodes)}, not {index.nlevels}. For several, use tuples or a table with Freq."
+        )
+    wanted = [_column_for(node, index.names) for node in nodes]
+    table = index.to_frame(index=False)
+    if set(index.names) != set(wanted):
+        table.columns = pd.Index(wanted)
+    return table.assign(Freq=counts.to_numpy())
