@@ -1,3 +1,5 @@
 """Public names: models."""
 
-__all__: list[str] = []
+from .._estimators.proportion import svyciprop
+
+__all__ = ["svyciprop"]
