@@ -172,6 +172,8 @@ def _terms(
                 "To cross strata, write strata='~interaction(a, b)'."
             )
     weight = _product(final) if final else None
+    if not (final or chances) and not (probs is None and weights is None):
+        weight = Number(1)  # R reads ~1 here as a weight of 1, whatever fpc says.
     if chances and (
         len(chances) != len(clusters) or not _per_cluster(source, chances, clusters, groups)
     ):

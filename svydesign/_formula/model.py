@@ -20,6 +20,8 @@ from .terms import Terms
 from .values import Block, Factor, Logical, Value, as_factor, as_numbers, missing, take
 
 INTERCEPT = "(Intercept)"
+# Products of larger values overflow in a covariance matrix.
+_LARGEST = 1e50
 _FEWER_COLUMNS = "Group the levels of a factor, or leave out an interaction."
 
 
@@ -124,8 +126,11 @@ def model_frame(
         raise DataError(f"The model has no rows{lacking}. Widen the subset, or drop a variable.")
     for node, value in values.items():
         numbers = value.values if isinstance(value, Block) else value
-        if isinstance(numbers, np.ndarray) and np.isinf(numbers).any():
-            raise DataError(f"{node} has infinite values. Leave those rows out with subset().")
+        if isinstance(numbers, np.ndarray) and max(numbers.max(), -numbers.min()) > _LARGEST:
+            raise DataError(
+                f"{node} has values that are infinite or beyond {_LARGEST:g}. "
+                "Leave those rows out with subset(), or rescale it."
+            )
     factors = {}
     for node in terms.variables:
         if isinstance(value := values[node], Factor | Logical):
