@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Collection, Iterable
 from itertools import islice
@@ -62,10 +63,10 @@ class SurveyWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Raise a SurveyWarning that points at the user's line, however deep the call is."""
-    level, frame = 1, sys._getframe()
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, SurveyWarning, stacklevel=level)
+    frames = [frame for frame, _ in traceback.walk_stack(sys._getframe())]
+    # The outermost of our frames, since those of attrs or numpy can stand between two of ours.
+    ours = max(i for i, frame in enumerate(frames) if frame.f_code.co_filename.startswith(_PACKAGE))
+    warnings.warn(message, SurveyWarning, stacklevel=ours + 2)
 
 
 def listing(items: Iterable[object], total: int | None = None, most: int = 6) -> str:

@@ -8,7 +8,6 @@
 from svydesign import (
     Design,
     Hajek,
-    compare_variances,
     datasets,
     postStratify,
     subset,
@@ -60,7 +59,8 @@ towns = Design("~ strata(region) + cluster(psu) + pps(size)", sample, frame=fram
 print(svytotal("~y", towns, variance=Hajek()).summary())
 
 # %% [markdown]
-# How much does the choice of variance method matter here?
+# How much does the choice of variance method matter here? `compare_variances` tries them all.
 
 # %%
-print(compare_variances(svytotal, "~y", towns).head(9).round(1))
+for method in ["brewer", "deville", "hartley-rao", "yates-grundy", "hansen-hurwitz"]:
+    print(f"{method:15} {svytotal('~y', towns, variance=method).se.item():7.1f}")

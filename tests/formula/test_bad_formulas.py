@@ -26,7 +26,9 @@ DESIGN = Design("~ weights(w)", DATA)
 ATOMS = st.sampled_from(
     ["x", "m", "a", "w", "0", "1", "2", "0.5", "-1", "1e300", "Inf", "NA", "TRUE", "'p'", "."]
 )
-OPERATORS = st.sampled_from(["+", "-", "*", "/", "^", ":", "%%", "%/%", "%in%", "&", "|", "==", "<", ">="])
+OPERATORS = st.sampled_from(
+    ["+", "-", "*", "/", "^", ":", "%%", "%/%", "%in%", "&", "|", "==", "<", ">="]
+)
 NAMES = st.sampled_from(
     [*FUNCTIONS, "strata", "cluster", "fpc", "probs", "pps", "order", "method", "weights"]
 )

@@ -92,8 +92,9 @@ def test_only_the_double_sums_without_a_single_sum_have_a_size_limit():
 
 def test_a_negative_variance_is_kept_in_vcov_only():
     design = Design("~ pps() + probs(p)", {"y": [1, 1], "p": 0.5})
-    with pytest.warns(SurveyWarning, match="negative"):
+    with pytest.warns(SurveyWarning, match="negative") as caught:
         total = svytotal("~y", design, variance=HorvitzThompson([[0.5, 0.1], [0.1, 0.5]]))
+    assert caught[0].filename == __file__
     assert total.vcov.iloc[0, 0] == pytest.approx(-8)
     assert total.se.isna().all() and total.confint().isna().all(axis=None)
 
