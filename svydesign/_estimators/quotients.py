@@ -13,6 +13,7 @@ from .._design.columns import Columns
 from .._design.design import Design
 from .._design.inference import Inference
 from .._errors import ArgumentError
+from .._variance.covariance import Covariance
 from .design_effect import srs_variances
 
 
@@ -52,6 +53,12 @@ class Quotients:
 def in_each_domain(columns: IntArray, domains: int) -> IntArray:
     """Where the totals of the given columns stand, for all domains."""
     return (columns[:, None] * domains + np.arange(domains)).ravel()
+
+
+def plain_total(method: Inference, columns: Columns) -> tuple[FloatArray, Covariance]:
+    """The total of each column, and their covariance."""
+    function = Quotients(np.arange(columns.width), None, np.zeros(columns.width, dtype=bool))
+    return method.of_totals(columns, function)
 
 
 def estimate_quotients(

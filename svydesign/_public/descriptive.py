@@ -1,3 +1,7 @@
 """Public names: descriptive."""
 
-__all__: list[str] = []
+from .._estimators.by import svyby
+from .._estimators.counts import unwtd_count
+from .._results.domains import DomainEstimate
+
+__all__ = ["DomainEstimate", "svyby", "unwtd_count"]

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,10 @@ from .. import _limits
 from .._arrays import BoolArray, FloatArray, IntArray, read_only
 from .._errors import ArgumentError, SurveyError, check_level, quoted, warn
 from .._layout import Grid, Printable, Summary, format_numbers
-from .._variance.covariance import Combination, Covariance
+from .._variance.covariance import Combination, Constant, Covariance
+
+# From a level and degrees of freedom, or None for the usual ones, to lower and upper limits.
+Intervals: TypeAlias = Callable[[float, float | None], tuple[FloatArray, FloatArray]]
 
 
 def critical_value(level: float, df: float) -> float:
@@ -30,6 +34,19 @@ def critical_value(level: float, df: float) -> float:
         )
         return math.nan
     return float(scipy.special.ndtri(tail) if df == math.inf else scipy.special.stdtrit(df, tail))
+
+
+def check_df(df: object) -> None:
+    """Degrees of freedom that a user gives, or None."""
+    if df is not None and not (isinstance(df, Real) and not math.isnan(df)):
+        raise ArgumentError(f"df must be a number, such as degf(design), not {df!r}.")
+
+
+def _symmetric(
+    values: FloatArray, errors: FloatArray, usual_df: float, level: float, df: float | None
+) -> tuple[FloatArray, FloatArray]:
+    margin = critical_value(level, usual_df if df is None else df) * errors
+    return values - margin, values + margin
 
 
 @frozen(eq=False, repr=False, kw_only=True)
@@ -61,10 +78,14 @@ class Estimate(Printable):
     _degrees: Callable[[], float]
     _srs_variances: Callable[[], FloatArray] | None = None
     _show_deff: bool = False
+    # The variances, if another result has computed them and warned of any that are negative.
+    _known_variances: FloatArray | None = None
     _variances: FloatArray = field(init=False)
 
     @_variances.default
     def _checked_variances(self) -> FloatArray:
+        if self._known_variances is not None:
+            return read_only(np.where(np.isnan(self._values), np.nan, self._known_variances))
         variances = np.where(np.isnan(self._values), np.nan, self._covariance.variances())
         if (variances < 0).any():
             names = quoted(self._labels[int(i)] for i in np.flatnonzero(variances < 0))
@@ -137,30 +158,44 @@ class Estimate(Printable):
         """The design's degrees of freedom in the domain; for a model, its residual ones."""
         return self._degrees()
 
+    def _default_level(self) -> float:
+        return 0.95
+
     def _default_df(self) -> float:
         return math.inf
 
     def _interval(self, level: float, df: float) -> tuple[FloatArray, FloatArray]:
-        margin = critical_value(level, df) * self._errors
-        return self._values - margin, self._values + margin
+        return _symmetric(self._values, self._errors, df, level, None)
 
     def _bounds(self, level: float, df: float | None) -> tuple[FloatArray, FloatArray]:
-        if df is not None and not (isinstance(df, Real) and not math.isnan(df)):
-            raise ArgumentError(f"df must be a number, such as degf(design), not {df!r}.")
+        check_df(df)
         return self._interval(check_level(level), self._default_df() if df is None else df)
 
-    def confint(self, level: float = 0.95, df: float | None = None) -> pd.DataFrame:
+    def _detached_intervals(self) -> Intervals:
+        """`_bounds`, without a hold on the design: svyby keeps one for each domain."""
+        kind = type(self)
+        if kind._interval is Estimate._interval and kind._bounds is Estimate._bounds:
+            return partial(_symmetric, self._values, self._errors, self._default_df())
+        light = copy.copy(self)
+        object.__setattr__(light, "_degrees", partial(float, self.df))
+        object.__setattr__(light, "_covariance", Constant(len(self._values), math.nan))
+        object.__setattr__(light, "_srs_variances", None)
+        return light._bounds
+
+    def confint(self, level: float | None = None, df: float | None = None) -> pd.DataFrame:
         """Confidence intervals. As in R, means and totals use the normal quantile and models t.
 
-        Give `df=result.df` for t on the design's degrees of freedom.
+        `level` is 0.95, unless the estimator was given another. Give `df=result.df` for t on the
+        design's degrees of freedom.
         """
+        level = self._default_level() if level is None else level
         limits = np.column_stack(self._bounds(level, df))
         heads = [f"{round(50 * (1 + side * level), 8):g} %" for side in (-1, 1)]
         return pd.DataFrame(limits, index=self._index.copy(), columns=heads)
 
-    def to_frame(self, level: float = 0.95, df: float | None = None) -> pd.DataFrame:
+    def to_frame(self, level: float | None = None, df: float | None = None) -> pd.DataFrame:
         """A tidy table: term, estimate, se, lower, upper, and the unweighted n."""
-        lower, upper = self._bounds(level, df)
+        lower, upper = self._bounds(self._default_level() if level is None else level, df)
         columns: dict[str, Any] = {
             "term": list(self._labels),
             "estimate": self._values,
@@ -195,7 +230,7 @@ class Estimate(Printable):
             statistic=statistic,
             labels=labels,
             values=values,
-            covariance=Combination(self._matrix, np.nan_to_num(gradient)),
+            covariance=Combination(self._matrix, np.nan_to_num(gradient), self._covariance),
             counts=self._rows_behind(gradient != 0),
             degrees=self._degrees,
         )

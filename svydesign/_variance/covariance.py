@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import scipy
@@ -30,6 +30,8 @@ class Combination(Covariance):
 
     inner: FloatArray
     weights: FloatArray
+    # Where `inner` comes from, for covariances with estimates of other domains.
+    source: Covariance | None = None
 
     def _spoil(self, result: FloatArray) -> FloatArray:
         # An undefined estimate spoils only the combinations that use it.
@@ -135,6 +137,38 @@ class Rescaled(Covariance):
 
     def matrix(self) -> FloatArray:
         matrix = self.inner.matrix()
-        with np.errstate(all="ignore"):
-            ratio = np.where(matrix.diagonal() > 0, np.sqrt(self.diagonal / matrix.diagonal()), 0)
+        ratio = self.ratios(matrix.diagonal())
         return np.asarray(matrix * np.outer(ratio, ratio))
+
+    def ratios(self, inner_variances: FloatArray) -> FloatArray:
+        """The factor by which each standard error differs from that of `inner`."""
+        with np.errstate(all="ignore"):
+            return np.where(inner_variances > 0, np.sqrt(self.diagonal / inner_variances), 0)
+
+
+@frozen(eq=False)
+class Constant(Covariance):
+    """One `value` throughout: 0 for figures without sampling error, NaN if it isn't known."""
+
+    count: int
+    value: float
+
+    def variances(self) -> FloatArray:
+        return np.full(self.count, self.value)
+
+    def matrix(self) -> FloatArray:
+        return np.full((self.count, self.count), self.value)
+
+
+@frozen(eq=False)
+class Deferred(Covariance):
+    """Variances that are known, and a way to get the full covariance if it is asked for."""
+
+    diagonal: FloatArray
+    full: Callable[[], Covariance]
+
+    def variances(self) -> FloatArray:
+        return self.diagonal
+
+    def matrix(self) -> FloatArray:
+        return self.full().matrix()
