@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from .._arrays import BoolArray, FloatArray
 from .._layout import Grid, Summary
 from .._variance.method import VarianceMethod
+from .._variance.replication import Published, ReplicationMethod
 from .stages import Stage
 
 
@@ -30,8 +31,12 @@ def describe(
     weights: FloatArray,
     domain: BoolArray | None,
     steps: Sequence[str],
+    replicates: int | None = None,
 ) -> Summary:
     """A table of the stages, then the rows, the weights and the weighting steps."""
+    names = [repr(method) for method in methods]
+    if isinstance(methods[0], ReplicationMethod):
+        names[1:] = [""] * len(names[1:])
     table = Grid(
         [f"Stage {stage.units.number}" for stage in stages],
         {
@@ -39,7 +44,7 @@ def describe(
             "Units": [str(len(stage.units)) for stage in stages],
             "Certain": [str(int((stage.units.fraction >= 1).sum())) for stage in stages],
             "Selection": [_selection(stage) for stage in stages],
-            "Variance": [repr(method) for method in methods],
+            "Variance": names,
         },
     )
     used = weights if domain is None else weights[domain]
@@ -48,4 +53,10 @@ def describe(
         lines.append(
             f"Weights: {used.min():.5g} to {used.max():.5g}, adding up to {used.sum():.7g}"
         )
+    if isinstance(methods[0], Published):
+        return Summary.of(
+            "Replicate-weight design", formula, f"Variance: {names[0]}", *lines, *steps
+        )
+    if replicates is not None:
+        lines.append(f"Replicates: {replicates}")
     return Summary.of(_title(stages), formula, table, *lines, *steps)

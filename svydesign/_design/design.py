@@ -19,6 +19,7 @@ from .._variance.multistage import LONELY_RULES
 from .._variance.specs import VarianceSpec, choose_methods, default_method
 from .describe import describe
 from .joining import joined
+from .replicates import Replicates
 from .stages import Stage, build_stages, design_weights
 from .steps import Step
 
@@ -63,6 +64,8 @@ class Design(Printable):
     # The weights as sampled, and each later step with the weights before and after it.
     _base_weights: FloatArray
     _steps: tuple[tuple[Step, FloatArray, FloatArray], ...]
+    # Set by svrepdesign() and as_svrepdesign(): the replicates of the default method.
+    _replicates: Replicates | None = None
     # Work that depends only on the stages and steps, shared by all subsets of a design.
     _cache: dict[Any, Any] = field(factory=dict)
 
@@ -95,6 +98,7 @@ class Design(Printable):
             _weights=weights,
             _base_weights=weights,
             _steps=(),
+            _replicates=None,
             _cache={},
         )
 
@@ -153,8 +157,9 @@ class Design(Printable):
         True
         """
         steps = [step.description for step, _, _ in self._steps]
+        count = None if self._replicates is None else len(self._replicates)
         return describe(
-            self.formula, self._stages, self._methods, self._weights, self._domain, steps
+            self.formula, self._stages, self._methods, self._weights, self._domain, steps, count
         )
 
     def join(self, table: object, on: str | list[str]) -> Design:

@@ -17,18 +17,20 @@ from .._arrays import (
     IntArray,
     Matrix,
     dense,
-    group_count,
     indicator,
 )
-from .._errors import VarianceError
+from .._errors import VarianceError, warn
 from .._variance.covariance import Covariance, Influence, Linearized, Rescaled
 from .._variance.forms import Form
 from .._variance.method import StageMethod
 from .._variance.multistage import Lonely, StageForm, stage_forms
+from .._variance.replication import Published, ReplicationMethod
 from .._variance.specs import VarianceSpec, choose_methods
 from .._variance.units import Units
 from .columns import Columns, Domains
 from .design import Design, as_design
+from .replicates import Created, create, design_df, units_with
+from .replicator import Replicator
 from .stages import Stage
 from .steps import Regression
 
@@ -70,18 +72,44 @@ class Inference(Protocol):
 def inference(design: Design, variance: VarianceSpec) -> Inference:
     """The design under a variance spec, or under its default for None."""
     methods = choose_methods(variance, as_design(design)._methods)
-    by_stage = tuple(method for method in methods if isinstance(method, StageMethod))
-    if len(by_stage) < len(methods):
-        raise VarianceError(f"{methods!r} can't be applied stage by stage.")
-    return Linearizer(design, by_stage)
+    if isinstance(design.variance, Published) and methods[0] != design.variance:
+        raise methods[0]._refuse(
+            "needs the strata and clusters, and a design with supplied replicate weights doesn't "
+            "have them. Leave out variance=, or describe the sample with Design()."
+        )
+    if isinstance(methods[0], ReplicationMethod):
+        return replicator(design, methods[0])
+    return Linearizer(design, tuple(m for m in methods if isinstance(m, StageMethod)))
 
 
-def units_with(stage: Stage, rows: BoolArray | IntArray | None) -> BoolArray:
-    """Which units of a stage have any of the rows."""
-    present = np.full(len(stage.units), rows is None)
-    if rows is not None:
-        present[rows if stage.unit is None else stage.unit[rows]] = True
-    return present
+def replicator(design: Design, method: ReplicationMethod) -> Replicator:
+    """The design under a replication method, with a warning if that leaves something out."""
+    if design._replicates is not None and method == design.variance:
+        return Replicator(design, design._replicates, repr(method))
+    replicates = created(design, method)
+    if replicates.units.caveat is not None:
+        warn(replicates.units.caveat)
+    return Replicator(design, replicates, repr(method))
+
+
+def created(design: Design, method: ReplicationMethod) -> Created:
+    """The replicates that a method makes. Only the latest are kept, since they can be large."""
+    latest: tuple[ReplicationMethod, Created] | None = design._cache.get("replicates")
+    if latest is None or latest[0] != method:
+        if latest is not None:
+            for kind in ("weights", "cells", "df"):
+                design._cache.pop((latest[1], kind), None)
+        lonely = Lonely(design.lonely_psu, design.adjust_domain_lonely)
+        latest = design._cache["replicates"] = (method, create(method, design._stages, lonely))
+    return latest[1]
+
+
+def replicator_of(design: Design, variance: VarianceSpec, caller: str) -> Replicator:
+    """Like `inference`, for a `caller` that can't do without replicates."""
+    method = inference(design, variance)
+    if not isinstance(method, Replicator):
+        raise VarianceError(f"{caller} needs replicates. Make them with as_svrepdesign(design).")
+    return method
 
 
 @frozen(eq=False)
@@ -99,9 +127,7 @@ class Linearizer:
         return ", ".join(f"{method!r} at stage {i}" for i, method in enumerate(used, 1))
 
     def degrees_of_freedom(self, rows: BoolArray | None) -> int:
-        first = self.design._stages[0]
-        counts = group_count(first.units.stratum[units_with(first, rows)], first.units.strata)
-        return int(counts.sum() - np.count_nonzero(counts))
+        return design_df(self.design._stages[0], rows)
 
     def of_totals(
         self, columns: Columns, function: SmoothFunction

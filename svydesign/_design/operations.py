@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import BoolArray, FloatArray
-from .._errors import ArgumentError, warn
+from .._arrays import BoolArray, FloatArray, read_only
+from .._errors import ArgumentError, one_of, warn
 from .._formula.evaluate import Scope
 from .._formula.keys import locate
 from .._formula.parser import parse_right
 from .._formula.table import Table, to_column, to_value
 from .._formula.values import Logical, missing
+from .._variance.replication import ReplicationMethod
 from .design import Design, as_design
-from .inference import inference
+from .inference import inference, replicator_of
 
 
 def subset(design: Design, condition: object) -> Design:
@@ -86,10 +87,12 @@ def update(design: Design, /, **columns: object) -> Design:
             values = given(table.to_frame()) if callable(given) else given
             frame[name] = _per_row(values, frame.index, f"Column '{name}'").array
         table = Table(frame)
-    for name in columns.keys() & parse_right(design.formula).columns():
+    replicates = () if design._replicates is None else design._replicates.column_names
+    for name in columns.keys() & {*parse_right(design.formula).columns(), *replicates}:
         if name in design._table and not _same_role(design._table, table, name):
+            role = "a replicate weight" if name in replicates else "in the design formula"
             warn(
-                f"'{name}' is in the design formula, but update() leaves the stages and weights "
+                f"'{name}' is {role}, but update() leaves the stages and weights "
                 "as they were. To change those, make a new Design."
             )
     return design._replace(_table=table)
@@ -104,18 +107,33 @@ def _same_role(before: Table, after: Table, name: str) -> bool:
     return np.array_equal(groups[0], groups[1])
 
 
-def weights(design: Design) -> FloatArray:
+def weights(design: Design, type: str = "sampling") -> FloatArray:
     """The final weight of every row, read-only; 0 outside a subset.
+
+    For a replicate design, `type="analysis"` gives the replicates' final weights, with a column
+    for each. "replication" gives them as factors for the sampling weights, unless they were
+    supplied with those included.
 
     >>> from svydesign import Design, weights
     >>> weights(Design("~ probs(p)", {"p": [0.5, 0.1]}))
     array([ 2., 10.])
     """
-    return as_design(design)._weights.view()
+    full = as_design(design)._weights
+    if one_of(type, ("sampling", "analysis", "replication"), "type") == "sampling":
+        return full.view()
+    if type == "analysis" and not isinstance(design.variance, ReplicationMethod):
+        return full.view()
+    method = replicator_of(design, None, "type='replication'")
+    matrix = method.weights()
+    if type == "replication" and not method.replicates.combined:
+        matrix /= np.where(full == 0, np.inf, full)[:, None]
+    return read_only(matrix)
 
 
 def degf(design: Design) -> int:
     """The degrees of freedom: first-stage units minus strata, among those in the domain.
+
+    With replicates it is the rank of their weights in the domain, less 1, as in R.
 
     >>> from svydesign import Design, datasets, degf
     >>> degf(Design("~ cluster(dnum) + weights(pw)", datasets.load("apiclus1")))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from attrs import frozen
 
-from .._arrays import FloatArray, IntArray, Matrix
+from .._arrays import BoolArray, FloatArray, IntArray, Matrix, group_sum
 
 
 @frozen(eq=False)
@@ -40,6 +40,10 @@ class Step:
         """The adjusted weights, for the full sample or for a replicate."""
         raise NotImplementedError
 
+    def redo(self, weights: FloatArray, sampled: FloatArray, base: FloatArray) -> FloatArray:
+        """`reweight` for a replicate that began as `sampled`, where the sample began as `base`."""
+        return self.reweight(weights)
+
     def regression(self, before: FloatArray, after: FloatArray) -> Regression | None:
         """What the step takes out of later variances; None if nothing."""
         raise NotImplementedError
@@ -47,3 +51,31 @@ class Step:
     def post_strata(self) -> tuple[IntArray, FloatArray] | None:
         """If this is a post-stratification of all rows: each row's cell and that cell's size."""
         return None
+
+
+class CellStep(Step):
+    """A step that multiplies whole cells by factors that depend only on the cells' totals."""
+
+    __slots__ = ()
+
+    @property
+    def cells(self) -> int:
+        raise NotImplementedError
+
+    def membership(self) -> tuple[IntArray, BoolArray | None]:
+        """Each row's cell, and the rows that the step is about; None is all."""
+        raise NotImplementedError
+
+    def adjustment(self, totals: FloatArray) -> FloatArray:
+        """Each cell's factor, given its sum of weights."""
+        raise NotImplementedError
+
+    def codes(self) -> IntArray:
+        """Each row's cell, with one more for the rows that are left without weight."""
+        cell, rows = self.membership()
+        return cell if rows is None else np.where(rows, cell, self.cells)
+
+    def reweight(self, weights: FloatArray) -> FloatArray:
+        cell, rows = self.membership()
+        weights = weights if rows is None else weights * rows
+        return weights * self.adjustment(group_sum(cell, weights, self.cells))[cell]

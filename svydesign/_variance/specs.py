@@ -11,6 +11,7 @@ from .._selection.traits import TRAITS
 from .double_sums import APPROXIMATIONS, HorvitzThompson, YatesGrundy
 from .method import StageMethod, VarianceMethod
 from .ordered import CORRECTIONS, PseudoStrata, SuccessiveDifference
+from .replication import BRR, Bootstrap, Jackknife, ReplicationMethod
 from .single_sums import Brewer, Deville, Hajek, HansenHurwitz, HartleyRao, Linearization
 from .unconditional import Unconditional
 from .units import Units
@@ -37,6 +38,11 @@ NAMED: dict[str, VarianceMethod] = {
     **{f"pseudo-strata-{fpc}": PseudoStrata(fpc) for fpc in CORRECTIONS},
     "unconditional": Unconditional(),
 }
+REPLICATION: dict[str, ReplicationMethod] = {
+    "jackknife": Jackknife(),
+    "brr": BRR(),
+    "bootstrap": Bootstrap(seed=0),
+}
 
 
 def _letters(name: str) -> str:
@@ -54,10 +60,11 @@ def as_method(spec: object) -> VarianceMethod:
             f"variance must be a spec such as Hajek(), its name, or a list of those by stage, "
             f"not {type(spec).__name__}."
         )
-    for name, method in NAMED.items():
+    known = {**NAMED, **REPLICATION}
+    for name, method in known.items():
         if _letters(name) == _letters(spec):
             return method
-    raise ArgumentError(f"'{spec}' is not a variance method. {nearest(spec, NAMED)}")
+    raise ArgumentError(f"'{spec}' is not a variance method. {nearest(spec, known)}")
 
 
 def default_method(units: Units) -> StageMethod:
@@ -86,4 +93,7 @@ def choose_methods(
             f"variance lists {len(spec)} methods, but the design has {len(fallback)} "
             f"stage{'s' * (len(fallback) > 1)}. Give one per stage, or one for the first stage."
         )
-    return tuple(map(as_method, spec))
+    methods = tuple(map(as_method, spec))
+    if len(methods) > 1 and any(isinstance(method, ReplicationMethod) for method in methods):
+        raise ArgumentError("A replication method covers all stages. Give it alone, not in a list.")
+    return methods

@@ -39,6 +39,14 @@ class Margin:
         """A phrase for some cells."""
         return spell_rows(self.nodes, self.keys, np.flatnonzero(marked))
 
+    def ratios(self, estimated: FloatArray) -> FloatArray:
+        """Each cell's population count over its sum of weights."""
+        if estimated.min() <= 0:
+            raise DataError(
+                f"The weights in {self.spell(estimated <= 0)} add up to 0 or less. Merge cells."
+            )
+        return self.targets / estimated
+
 
 def margin(design: Design, formula: object, population: object, partial: bool = False) -> Margin:
     """Cross the formula's variables in the design's domain, and find each cell's count."""

@@ -6,30 +6,29 @@ import numpy as np
 import scipy
 from attrs import frozen
 
-from .._arrays import FloatArray, IntArray, group_sum, indicator
+from .._arrays import BoolArray, FloatArray, IntArray, group_sum, indicator
 from .._design.design import Design, as_design
-from .._design.steps import Regression, Step, weight_ratio
-from .._errors import DataError
+from .._design.steps import CellStep, Regression, weight_ratio
 from .margins import Margin, margin
 
 
 @frozen(eq=False)
-class PostStratification(Step):
+class PostStratification(CellStep):
     margin: Margin
 
     @property
     def description(self) -> str:
         return f"Post-stratified on {self.margin.name} ({len(self.margin.targets)} cells)"
 
-    def reweight(self, weights: FloatArray) -> FloatArray:
-        cell, targets, rows = self.margin.cell, self.margin.targets, self.margin.rows
-        weights = weights if rows is None else weights * rows
-        estimated = group_sum(cell, weights, len(targets))
-        if (empty := estimated <= 0).any():
-            raise DataError(
-                f"The weights in {self.margin.spell(empty)} add up to 0 or less. Merge cells."
-            )
-        return weights * (targets / estimated)[cell]
+    @property
+    def cells(self) -> int:
+        return len(self.margin.targets)
+
+    def membership(self) -> tuple[IntArray, BoolArray | None]:
+        return self.margin.cell, self.margin.rows
+
+    def adjustment(self, totals: FloatArray) -> FloatArray:
+        return self.margin.ratios(totals)
 
     def regression(self, before: FloatArray, after: FloatArray) -> Regression:
         cell, cells = self.margin.cell, len(self.margin.targets)

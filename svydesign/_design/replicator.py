@@ -1,0 +1,216 @@
+"""Inference by estimating again under each replicate's weights, with every step redone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+from attrs import evolve, frozen
+
+from .. import _limits
+from .._arrays import (
+    BLOCK_CELLS,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    Matrix,
+    cross,
+    first_member,
+    group_sum,
+    read_only,
+)
+from .._errors import SurveyError, warn
+from .._variance.covariance import Covariance
+from .._variance.replicated import replicated
+from .._variance.replication import REPLICATE_CELLS
+from .columns import Columns, Domains
+from .design import Design
+from .rank import affordable, rank
+from .replicates import Replicates
+from .steps import CellStep
+from .supplied import row_matrix
+
+if TYPE_CHECKING:
+    from .inference import SmoothFunction
+
+# Why the first replicate that failed did so, if any did.
+Reason: TypeAlias = str | None
+_FAILURES = (SurveyError, np.linalg.LinAlgError)
+# Up to this many numbers, adjusted replicate weights are kept for the next estimate.
+_KEPT_CELLS = 10 * BLOCK_CELLS
+
+
+@frozen(eq=False)
+class Replicator:
+    """A design with its replicates. It follows the `Inference` protocol."""
+
+    design: Design
+    replicates: Replicates
+    name: str
+
+    def degrees_of_freedom(self, rows: BoolArray | None) -> int:
+        """R's rule: the rank of the replicate weights on these rows, less 1."""
+        design, replicates = self.design, self.replicates
+        if replicates.stated_df is not None:
+            return replicates.stated_df
+        rows = design._domain if rows is None else rows
+        if rows is not None:
+            return self._rank(rows) - 1 if rows.any() else 0
+        if (replicates, "df") not in design._cache:
+            design._cache[replicates, "df"] = max(self._rank(None) - 1, 0)
+        return int(design._cache[replicates, "df"])
+
+    def _rank(self, rows: BoolArray | None) -> int:
+        base = self.design._base_weights
+        if not (self.design._steps and affordable(len(base), len(self.replicates))):
+            return max(self.replicates.rank(base, rows), 1)
+        columns = [weights for weights in self._adjusted() if not isinstance(weights, str)]
+        return max(rank(columns, None if rows is None else np.flatnonzero(rows)), 1)
+
+    def of_totals(
+        self, columns: Columns, function: SmoothFunction
+    ) -> tuple[FloatArray, Covariance]:
+        full, totals, reason = self.totals(columns)
+        with np.errstate(all="ignore"):
+            estimates = function.value(totals)
+        return full, self.covariance(function.value(full), estimates, reason)
+
+    def of_scores(
+        self, scores: Columns, gradient: Matrix, refit: Callable[[FloatArray], FloatArray]
+    ) -> Covariance:
+        full = refit(scores.domains.pick(self.design._weights))
+        return self.covariance(full, *self.estimates(refit, scores.domains, len(full)))
+
+    def covariance(
+        self,
+        full: FloatArray,
+        estimates: FloatArray,
+        reason: Reason,
+        labels: Sequence[str] | None = None,
+    ) -> Covariance:
+        """The covariance of estimates that have a row for each replicate."""
+        replicates = self.replicates
+        return replicated(full, estimates, replicates.factors, replicates.mse, reason, labels)
+
+    def estimates(
+        self, estimate: Callable[[FloatArray], FloatArray], domains: Domains, width: int
+    ) -> tuple[FloatArray, Reason]:
+        """`estimate` under each replicate's weights for the active rows; NaN where it fails."""
+        self._check_size(width)
+        estimates, reason = np.full((len(self.replicates), width), np.nan), None
+        domain = self.design._domain
+        for row, weights in zip(estimates, self._adjusted(), strict=True):
+            if isinstance(weights, str):
+                reason = reason or weights
+                continue
+            try:
+                with np.errstate(all="ignore"):
+                    row[:] = estimate(domains.pick(weights if domain is None else weights * domain))
+            except _FAILURES as error:
+                reason = reason or f"The first couldn't be estimated: {error}"
+        return estimates, reason
+
+    def totals(self, columns: Columns) -> tuple[FloatArray, FloatArray, Reason]:
+        """The totals in the full sample, and a row of them per replicate (NaN if it failed)."""
+        design = self.design
+        self._check_size(columns.width)
+        columns = _inside(columns, design._domain)
+        if not design._steps:
+            return (*self.replicates.totals(columns, design._base_weights), None)
+        matrix = row_matrix(columns, slice(0, len(design._weights)))
+        totals, reason = self._by_cell(columns) or self.estimates(
+            matrix.dot, Domains(), columns.width
+        )
+        return matrix @ design._weights, totals, reason
+
+    def weights(self) -> FloatArray:
+        """The final weights, rows × replicates. A replicate that failed is NaN, and reported."""
+        rows = len(self.design._weights)
+        weights, reason = self.estimates(np.asarray, Domains(), rows)
+        if reason is not None:
+            warn(f"{np.isnan(weights[:, 0]).sum()} of {len(weights)} replicates failed. {reason}")
+        return weights.T
+
+    def _check_size(self, width: int) -> None:
+        _limits.within(
+            len(self.replicates) * width,
+            REPLICATE_CELLS,
+            f"numbers for {len(self.replicates):,} replicates",
+            "Estimate less at a time, or use a Bootstrap() with fewer replicates.",
+        )
+
+    def _adjusted(self) -> Iterator[FloatArray | str]:
+        """Each replicate's weights after all steps, or why there are none."""
+        design, replicates = self.design, self.replicates
+        each = map(self._adjust, range(len(replicates)))
+        if not design._steps or len(replicates) * len(design._weights) > _KEPT_CELLS:
+            return each
+        if (replicates, "weights") not in design._cache:
+            design._cache[replicates, "weights"] = list(each)
+        return iter(design._cache[replicates, "weights"])
+
+    def _adjust(self, replicate: int) -> FloatArray | str:
+        base = self.design._base_weights
+        weights = sampled = self.replicates.weights(replicate, base)
+        try:
+            for step, _, _ in self.design._steps:
+                weights = step.redo(weights, sampled, base)
+        except _FAILURES as error:
+            return _step_failure(error)
+        return read_only(weights.view())
+
+    def _by_cell(self, columns: Columns) -> tuple[FloatArray, Reason] | None:
+        """If every step scales whole cells, totals per cell stand in for the rows."""
+        design, replicates, domains = self.design, self.replicates, columns.domains
+        steps = [step for step, _, _ in design._steps if isinstance(step, CellStep)]
+        if len(steps) < len(design._steps):
+            return None
+        if "cells" not in design._cache:
+            design._cache["cells"] = cross([(step.codes(), step.cells + 1) for step in steps])
+        cell, cells = design._cache["cells"]
+        if columns.width * cells > min(len(cell), _KEPT_CELLS // max(len(replicates), 1)):
+            return None
+        if (replicates, "cells") not in design._cache:
+            design._cache[replicates, "cells"] = self._cell_factors(steps, cell, cells)
+        factors, reason = design._cache[replicates, "cells"]
+        codes = domains.pick(cell) + (0 if domains.codes is None else domains.codes * cells)
+        crossed = evolve(columns, domains=Domains(domains.active, codes, domains.count * cells))
+        totals = replicates.totals(crossed, design._base_weights)[1]
+        shape = (len(replicates), columns.width, cells)
+        return np.einsum("rkc,rc->rk", totals.reshape(shape), factors), reason
+
+    def _cell_factors(
+        self, steps: Sequence[CellStep], cell: IntArray, cells: int
+    ) -> tuple[FloatArray, Reason]:
+        """For each replicate and crossing of the steps' cells, the product of their factors."""
+        sizes = Columns((None,), Domains(None, cell, cells))
+        totals = self.replicates.totals(sizes, self.design._base_weights)[1]
+        member = first_member(cell, cells)
+        codes = [step.codes()[member] for step in steps]
+        factors, reason = np.ones(totals.shape), None
+        for row, total in zip(factors, totals, strict=True):
+            try:
+                for step, code in zip(steps, codes, strict=True):
+                    own = group_sum(code, total * row, step.cells + 1)[:-1]
+                    row *= np.append(step.adjustment(own), 0)[code]
+            except _FAILURES as error:
+                row[:], reason = np.nan, reason or _step_failure(error)
+        return factors, reason
+
+
+def _step_failure(error: Exception) -> str:
+    return f"The first couldn't be weighted: {error}"
+
+
+def _inside(columns: Columns, domain: BoolArray | None) -> Columns:
+    """`columns` without the rows outside `domain`, which only the final weights leave out."""
+    domains = columns.domains
+    if domain is None or domains.active is domain or (inside := domains.pick(domain)).all():
+        return columns
+    kept = np.flatnonzero(inside)
+    variables = (
+        v if v is None else v[kept] if isinstance(v, np.ndarray) else evolve(v, codes=v.codes[kept])
+        for v in columns.variables
+    )
+    return Columns(tuple(variables), domains.without(~domain))

@@ -1,0 +1,138 @@
+"""Replicate weights that came with the data. They are read where they are, and never stacked."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import scipy
+from attrs import frozen
+from numpy.typing import NDArray
+
+from .._arrays import BLOCK_CELLS, BoolArray, FloatArray, Matrix, name_rows
+from .._errors import DataError
+from .._formula.table import Table
+from .._formula.values import Factor
+from .columns import Columns, width_of
+from .rank import rank
+from .replicates import Replicates
+
+# The matrix of a run of this many rows stays in the processor's cache for all replicates.
+_RUN_ROWS = 32_768
+_THREADS = min(2, os.cpu_count() or 1)
+
+
+@frozen(eq=False)
+class Supplied(Replicates):
+    """The columns `names` of `table`."""
+
+    table: Table
+    names: tuple[str, ...]
+    # Whether the columns include the sampling weights, and whether `table` is the design's data.
+    include_weights: bool
+    in_data: bool
+    df: int | None
+
+    @property
+    def combined(self) -> bool:
+        return self.include_weights
+
+    @property
+    def stated_df(self) -> int | None:
+        return self.df
+
+    @property
+    def column_names(self) -> Sequence[str]:
+        return self.names if self.in_data else ()
+
+    def column(self, replicate: int) -> NDArray[Any]:
+        """A column in its own numeric type."""
+        name = self.names[replicate]
+        series = self.table.series(name)
+        if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iuf":
+            return series.to_numpy()
+        if not isinstance(values := self.table.value(name), np.ndarray):
+            raise DataError(f"The replicate weight '{name}' isn't numeric. Check repweights.")
+        return values
+
+    def checked(self, replicate: int) -> NDArray[Any]:
+        """A column that is finite in every row."""
+        column = self.column(replicate)
+        if not (finite := np.isfinite(column)).all():
+            raise DataError(
+                f"The replicate weight '{self.names[replicate]}' is missing or infinite in "
+                f"{name_rows(~finite)}. Correct the values, or remove those rows."
+            )
+        return column
+
+    def weights(self, replicate: int, base: FloatArray) -> FloatArray:
+        column = np.asarray(self.checked(replicate), dtype=np.float64)
+        return column if self.combined else column * base
+
+    def totals(self, columns: Columns, base: FloatArray) -> tuple[FloatArray, FloatArray]:
+        weights = [self.column(r) for r in range(len(self))]
+        full = base if self.combined else np.ones(len(base))
+        totals = totals_under(columns, [full, *weights], None if self.combined else base)
+        # Looking for gaps beforehand would take as long as the estimate.
+        for replicate in np.flatnonzero(~np.isfinite(totals[1:]).all(axis=1)):
+            self.checked(int(replicate))
+        return totals[0], totals[1:]
+
+    def rank(self, base: FloatArray, rows: BoolArray | None) -> int:
+        columns = [
+            self.checked(r) if self.combined else self.weights(r, base) for r in range(len(self))
+        ]
+        return rank(columns, None if rows is None else np.flatnonzero(rows))
+
+
+def totals_under(
+    columns: Columns, weights: Sequence[NDArray[Any]], scale: FloatArray | None = None
+) -> FloatArray:
+    """A row of totals for each of `weights`, which are first multiplied by `scale`.
+
+    The rows are cut into the same runs, added in the same order, whatever the number of threads.
+    """
+    rows = len(weights[0])
+    step = max(_RUN_ROWS, 16 * columns.width)
+    runs = [slice(start, min(start + step, rows)) for start in range(0, rows, step)]
+
+    def total(share: Sequence[slice]) -> FloatArray:
+        totals = np.zeros((len(weights), columns.width))
+        for run in share:
+            matrix = row_matrix(columns, run, scale)
+            for sums, column in zip(totals, weights, strict=True):
+                sums += matrix @ column[run]
+        return totals
+
+    halves = [runs[: len(runs) // 2], runs[len(runs) // 2 :]]
+    if _THREADS == 1 or rows * len(weights) < BLOCK_CELLS:
+        first, second = map(total, halves)
+    else:
+        with ThreadPoolExecutor(_THREADS) as pool:
+            first, second = pool.map(total, halves)
+    return first + second
+
+
+def row_matrix(columns: Columns, run: slice, scale: FloatArray | None = None) -> Matrix:
+    """The sparse matrix that turns the weights of a run of rows into totals."""
+    domains, size, count = columns.domains, run.stop - run.start, len(columns.variables)
+    part, starts = run, np.arange(size + 1)
+    if domains.rows is not None:
+        part = slice(*np.searchsorted(domains.rows, [run.start, run.stop]))
+        starts = np.searchsorted(domains.rows[part], starts + run.start)
+    places = np.empty((starts[-1], count), dtype=np.int32)
+    values, offset = np.ones(places.shape), 0
+    for k, variable in enumerate(columns.variables):
+        places[:, k] = offset if domains.codes is None else offset + domains.codes[part]
+        if isinstance(variable, Factor):
+            places[:, k] += variable.codes[part] * domains.count
+        elif variable is not None:
+            values[:, k] = variable[part]
+        offset += width_of(variable) * domains.count
+    if scale is not None:
+        values *= scale[run if domains.rows is None else domains.rows[part], None]
+    pointers = (starts * count).astype(np.int32 if places.size < 2**31 else np.int64)
+    return scipy.sparse.csc_array((values.ravel(), places.ravel(), pointers), (columns.width, size))

@@ -1,0 +1,129 @@
+"""Replicates as factors for the weights of whole units, and those that reproduce a form."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import scipy
+from attrs import frozen
+
+from .. import _limits
+from .._arrays import FloatArray, IntArray, Matrix, dense, indicator, is_dense
+from .._errors import VarianceError
+from .forms import Differences, Form, Squares
+
+# Eigenvalues below this share of the largest are rounding.
+_ROUNDING = 1e-10
+
+
+@frozen(eq=False)
+class Shift:
+    """`mixing` @ `contrasts` is what each replicate adds to the factor of each unit of a stage.
+
+    The product would be a replicates × units array, even where both parts are sparse.
+    """
+
+    stage: int
+    mixing: Matrix
+    contrasts: Matrix
+
+    def of_totals(self, totals: Matrix) -> FloatArray:
+        """What each replicate adds to the sums of these totals per unit."""
+        return dense(self.mixing @ (self.contrasts @ totals))
+
+    def of_units(self, replicate: int) -> FloatArray:
+        """What one replicate adds to each unit's factor."""
+        mixing = self.mixing
+        if is_dense(mixing):
+            return np.asarray(mixing[replicate] @ self.contrasts)
+        row = np.zeros(mixing.shape[1])
+        stored = slice(mixing.indptr[replicate], mixing.indptr[replicate + 1])
+        row[mixing.indices[stored]] = mixing.data[stored]
+        return np.asarray(row @ self.contrasts)
+
+
+@frozen(eq=False)
+class UnitFactors:
+    """In a replicate, a row's weight is multiplied by 1 plus the shifts of its units."""
+
+    shifts: tuple[Shift, ...]
+    # Per replicate: its factor in the variance.
+    scales: FloatArray
+    # Whether the replicates of a total average to the full sample's, if only in the long run.
+    centred: bool = True
+    # For a plain jackknife of one stage: each unit's stratum, or -1 if it is never deleted.
+    deleted_in: IntArray | None = None
+    # What these replicates leave out of the design's variance.
+    caveat: str | None = None
+
+
+def reproducing(forms: Sequence[Form], sizes: Sequence[int], name: str) -> UnitFactors:
+    """Replicates whose variance of any total is the sum of the stages' forms (Fay 1989)."""
+    parts = [
+        (Shift(stage, mixing, contrasts), scales)
+        for stage, (form, size) in enumerate(zip(forms, sizes, strict=True))
+        for mixing, contrasts, scales in _square_root(form, size, name)
+        if len(scales)
+    ]
+    scales = np.concatenate([np.empty(0), *(scales for _, scales in parts)])
+    shifts, start = [], 0
+    for shift, own in parts:
+        # Each part has replicates of its own, and leaves the others' alone.
+        place = scipy.sparse.eye_array(len(scales), len(own), k=-start, format="csr")
+        shifts.append(Shift(shift.stage, (place @ shift.mixing).tocsr(), shift.contrasts))
+        start += len(own)
+    drift = (np.abs(shift.mixing.sum(axis=0) @ shift.contrasts).max() for shift in shifts)
+    return UnitFactors(tuple(shifts), scales, centred=max(drift, default=0) < 1e-6)
+
+
+def _square_root(form: Form, units: int, name: str) -> Iterator[tuple[Matrix, Matrix, FloatArray]]:
+    squares = sum(np.count_nonzero(term.weight) for term in form.terms)
+    negative = any((term.weight < 0).any() for term in form.terms)
+    if negative or (squares > 2 * units and units <= _limits.MATRIX_ORDER):
+        yield _spectral(form, units, name)
+        return
+    for term in form.terms:
+        yield _deletions(term) if isinstance(term, Squares) else _transfers(term, units)
+
+
+def _deletions(term: Squares) -> tuple[Matrix, Matrix, FloatArray]:
+    """Each replicate deletes one unit, whose group makes up for it in proportion to `centre`."""
+    units = len(term.weight)
+    centre = np.zeros(units) if term.centre is None else term.centre
+    deleted = np.flatnonzero((term.weight > 0) & (centre < 1))
+    stretch = 1 / (1 - centre[deleted])
+    own = indicator(deleted, units, -stretch)
+    mixing = scipy.sparse.hstack([own, indicator(term.group[deleted], term.groups, stretch)])
+    means = indicator(term.group, term.groups, centre).T
+    contrasts = scipy.sparse.vstack([scipy.sparse.eye_array(units), means], format="csc")
+    return mixing, contrasts, term.weight[deleted] / stretch**2
+
+
+def _transfers(term: Differences, units: int) -> tuple[Matrix, Matrix, FloatArray]:
+    """Each replicate deletes one unit of a pair, and doubles the other."""
+    used = term.weight > 0
+    mixing = indicator(term.second[used], units) - indicator(term.first[used], units)
+    return mixing, scipy.sparse.eye_array(units, format="csc"), term.weight[used]
+
+
+def _spectral(form: Form, units: int, name: str) -> tuple[Matrix, Matrix, FloatArray]:
+    """A replicate for each eigenvector of the form's matrix, with factors from 0.5 to 1.5."""
+    _limits.within(
+        units,
+        _limits.MATRIX_ORDER,
+        f"units for replicates of {name}",
+        "Use Brewer(), Hajek() or YatesGrundy('overton'): they need no matrix.",
+    )
+    values, vectors = np.linalg.eigh(form.covariance(scipy.sparse.eye_array(units, format="csc")))
+    rounding = _ROUNDING * np.abs(values).max()
+    if values[0] < -rounding:
+        raise VarianceError(
+            f"{name} is negative for some variables in this sample, and a replicate variance "
+            "never is. Use Brewer(), Hajek() or Deville()."
+        )
+    kept = values > rounding
+    vectors = vectors[:, kept].T
+    # Dividing by the signed peak also fixes each vector's arbitrary sign.
+    peaks = 2 * vectors[np.arange(len(vectors)), np.abs(vectors).argmax(axis=1)]
+    return scipy.sparse.eye_array(len(vectors)), vectors / peaks[:, None], values[kept] * peaks**2
