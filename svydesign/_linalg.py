@@ -13,7 +13,8 @@ _RUN_CELLS = 65_536
 _ALIASED = 1e-10
 
 
-def _runs(matrix: FloatArray) -> list[slice]:
+def runs(matrix: FloatArray) -> list[slice]:
+    """The rows, in runs that fit the cache. Sums over them don't depend on the thread count."""
     step = max(_RUN_CELLS // max(1, matrix.shape[1]), 4 * matrix.shape[1])
     return [slice(start, start + step) for start in range(0, len(matrix), step)]
 
@@ -21,7 +22,7 @@ def _runs(matrix: FloatArray) -> list[slice]:
 def cross_products(matrix: FloatArray, weights: FloatArray) -> FloatArray:
     """X′WX, without a weighted copy of X."""
     products = np.zeros((matrix.shape[1], matrix.shape[1]))
-    for rows in _runs(matrix):
+    for rows in runs(matrix):
         products += (matrix[rows].T * weights[rows]) @ matrix[rows]
     return products
 
@@ -47,7 +48,7 @@ def conditioned(matrix: FloatArray, weights: FloatArray) -> Conditioned:
     if norms.all() and np.linalg.eigvalsh(products / np.outer(norms, norms))[0] > 1e-5:
         return Conditioned(matrix, np.arange(width), np.eye(width))
     upper: FloatArray = np.zeros((0, width))
-    for rows in _runs(matrix):
+    for rows in runs(matrix):
         weighted = matrix[rows] * np.sqrt(np.abs(weights[rows]))[:, None]
         upper = np.asarray(np.linalg.qr(np.vstack([upper, weighted]), mode="r"))
     kept = _independent(upper, norms)
@@ -67,6 +68,19 @@ def _independent(columns: FloatArray, norms: FloatArray) -> IntArray:
             basis[len(kept)] = rest / size
             kept.append(j)
     return np.array(kept, dtype=np.intp)
+
+
+def weighted_totals(matrix: FloatArray, weights: FloatArray) -> FloatArray:
+    """X′w."""
+    return sum((weights[rows] @ matrix[rows] for rows in runs(matrix)), np.zeros(matrix.shape[1]))
+
+
+def is_singular(products: FloatArray) -> bool:
+    """Whether a symmetric matrix has no inverse but for rounding, whatever its columns' scales."""
+    scale = np.sqrt(np.abs(products.diagonal()))
+    if not (np.isfinite(products).all() and scale.all()):
+        return True
+    return bool((np.abs(np.linalg.eigvalsh(products / np.outer(scale, scale))) < 1e-12).any())
 
 
 def inverse(products: FloatArray) -> FloatArray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import partial
-from numbers import Real
+from typing import Any
 
 import numpy as np
 from attrs import frozen
@@ -13,14 +13,15 @@ from .._arrays import FloatArray, Matrix
 from .._design.columns import Columns, Domains
 from .._design.design import Design, as_design
 from .._design.inference import Inference, inference
-from .._errors import ArgumentError, DataError, FormulaError, check_level, quoted, warn
+from .._errors import DataError, FormulaError, check_level, quoted, warn
 from .._formula.syntax import Node
 from .._formula.terms import variables
 from .._formula.values import Factor
+from .._results.estimate import check_df
 from .._results.proportion import METHODS, ProportionEstimate
 from .._variance.specs import VarianceSpec
 from .abbreviations import spelt_out
-from .measures import measures
+from .measures import Measures, measures
 from .quotients import Quotients, estimate_quotients
 
 # R gets these from a logistic model, which omits missing values and is refitted to replicates.
@@ -67,10 +68,7 @@ def svyciprop(
     omit = method in _FROM_MODEL if na_rm is None else na_rm
     found = measures(design, [node], Domains(as_design(design)._domain), omit, True)
     y, domains = _shares(node, found.columns), found.columns.domains
-    # A constant is taken out, so that it comes back exactly and with no variance.
-    shift = float(y[0]) if len(y) and np.ptp(y) == 0 else 0.0
-    mean = Quotients(np.array([0]), np.array([1]), found.spoilt[:1], shift)
-    _, fields = estimate_quotients(design, how, Columns((y - shift, None), domains), mean, False)
+    fields = one_mean(design, how, y, found)
     p, spread = fields["values"][0], fields["covariance"].variances()[0]
     if p in (0, 1) and method not in ("beta", "wilson"):
         warn(
@@ -100,10 +98,13 @@ def svyciprop(
     )
 
 
-def check_df(df: object) -> None:
-    """Degrees of freedom that the user gives, or None."""
-    if df is not None and (isinstance(df, bool) or not (isinstance(df, Real) and float(df) > 0)):
-        raise ArgumentError(f"df must be a positive number or math.inf, not {df!r}.")
+def one_mean(design: Design, method: Inference, y: FloatArray, found: Measures) -> dict[str, Any]:
+    """The fields of an `Estimate` for the mean of `y`, which is the one variable `found`."""
+    # A constant is taken out, so that it comes back exactly and with no variance.
+    shift = float(y[0]) if len(y) and np.ptp(y) <= 1e-4 * abs(y[0]) else 0.0
+    mean = Quotients(np.array([0]), np.array([1]), found.spoilt[:1], shift)
+    columns = Columns((y - shift, None), found.columns.domains)
+    return estimate_quotients(design, method, columns, mean, False)[1]
 
 
 def _shares(node: Node, columns: Columns) -> FloatArray:
@@ -129,7 +130,7 @@ class _LogOdds:
     """Of the totals of hits and misses: the log odds, and a flag for their being infinite."""
 
     def value(self, totals: FloatArray) -> FloatArray:
-        infinite = (totals <= 0).any(axis=-1)
+        infinite = np.asarray((totals <= 0).any(axis=-1))
         logs = np.log(np.where(infinite[..., None], 1, totals))
         return np.stack([logs[..., 0] - logs[..., 1], infinite], axis=-1)
 

@@ -2,12 +2,35 @@
 
 from __future__ import annotations
 
+import math
+
+import numpy as np
 import pandas as pd
+import scipy
 from attrs import frozen
 
-from .._errors import SurveyError
+from .._arrays import FloatArray
+from .._errors import SurveyError, warn
 from .._layout import Printable, Summary, format_p_value
 from .estimate import Estimate
+
+
+def has_df(df: float) -> bool:
+    """Whether a p-value can be had, with a warning if not."""
+    if df <= 0:
+        warn(
+            f"There are {df:g} degrees of freedom left, so p-values are NaN. Use fewer terms or a "
+            "larger domain."
+        )
+    return df > 0
+
+
+def t_probability(t: FloatArray, df: float) -> FloatArray:
+    """Two-sided p-values from Student's t."""
+    if not has_df(df):
+        return np.full(len(t), np.nan)
+    below = scipy.special.ndtr(-np.abs(t)) if df == math.inf else scipy.special.stdtr(df, -abs(t))
+    return np.asarray(2 * below)
 
 
 @frozen(eq=False, repr=False, kw_only=True)
@@ -16,9 +39,14 @@ class HypothesisTest(Printable):
 
     A test of a difference also has that `estimate`, and `confint()` for it.
 
-    >>> from svydesign import HypothesisTest
-    >>> hasattr(HypothesisTest, "p_value")
-    True
+    >>> from svydesign import Design, datasets, svyttest
+    >>> design = Design("~ strata(stype) + weights(pw) + fpc(fpc)", datasets.load("apistrat"))
+    >>> test = svyttest("api00 ~ comp.imp", design)
+    >>> round(test.statistic, 3), test.df, round(test.p_value, 4)
+    (2.084, 196, 0.0384)
+    >>> test.confint().round(1)
+                        2.5 %  97.5 %
+    difference in mean    2.2    79.8
     """
 
     statistic: float

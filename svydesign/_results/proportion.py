@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-import pandas as pd
 import scipy
 from attrs import frozen
 
@@ -28,13 +27,8 @@ class ProportionEstimate(Estimate):
     # The sample size in the degrees-of-freedom adjustments.
     _rows: int
 
-    def confint(self, level: float | None = None, df: float | None = None) -> pd.DataFrame:
-        """The interval; `level` and `df` default to those given to `svyciprop`."""
-        return super().confint(self.level if level is None else level, df)
-
-    def to_frame(self, level: float | None = None, df: float | None = None) -> pd.DataFrame:
-        """A tidy table: term, estimate, se, lower, upper, and the unweighted n."""
-        return super().to_frame(self.level if level is None else level, df)
+    def _default_level(self) -> float:
+        return self.level
 
     def _default_df(self) -> float:
         return self.df
