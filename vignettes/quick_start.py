@@ -62,5 +62,5 @@ print(svytotal("~y", towns, variance=Hajek()).summary())
 # How much does the choice of variance method matter here? `compare_variances` tries them all.
 
 # %%
-for method in ["brewer", "deville", "hartley-rao", "yates-grundy", "hansen-hurwitz"]:
+for method in ["brewer", "deville", "hartley-rao", "brewer4", "hansen-hurwitz"]:
     print(f"{method:15} {svytotal('~y', towns, variance=method).se.item():7.1f}")
