@@ -127,8 +127,9 @@ def _evaluate(problem: Problem, coefficients: FloatArray, deviance: bool = True)
         score += (weights * factor) @ x
         if deviance:
             total += (weights * family.deviances(y, mean)).sum()
-    finite = math.isfinite(total + information.sum() + score.sum())
-    return _Point(coefficients, information, score, factors, total) if finite else None
+    if not math.isfinite(total + information.sum() + score.sum()):
+        return None
+    return _Point(coefficients, information, score, factors, total if deviance else math.nan)
 
 
 def _first_point(problem: Problem) -> _Point | None:
@@ -201,10 +202,13 @@ def _iterate(problem: Problem, point: _Point, most: int, tolerance: float = _CON
 
 def _advance(problem: Problem, point: _Point, step: FloatArray, steep: bool) -> _Point | None:
     """A point along `step` that is better. Where the deviance is flat, only its slope can tell."""
-    compare = steep and point.deviance != 0 and problem.weights.min() >= 0
+    before = point.deviance if steep and problem.weights.min() >= 0 else math.nan
+    # Far from the solution, a step can promise to remove more deviance than there is.
+    if (promised := step @ point.score) > 2 * before > 0:
+        step = step * (before / promised)
     for _ in range(_MOST_SHORTENINGS):
         moved, shorter = _evaluate(problem, point.coefficients + step, steep), 0.5
-        if moved is not None and not (compare and moved.deviance > point.deviance):
+        if moved is not None and not moved.deviance > before:
             slope = float((step @ moved.score) / (step @ point.score))
             if not slope < -0.5:
                 return moved
