@@ -125,9 +125,9 @@ class Design(Printable):
         domain = rows.copy() if self._domain is None else rows & self._domain
         return self._replace(_domain=domain, _weights=np.where(domain, self._weights, 0.0))
 
-    def _after(self, step: Step) -> Design:
-        """This design with one more weighting step."""
-        weights = read_only(step.reweight(self._weights))
+    def _after(self, step: Step, weights: FloatArray | None = None) -> Design:
+        """This design with one more weighting step, whose `weights` may be known already."""
+        weights = read_only(step.reweight(self._weights) if weights is None else weights)
         steps = (*self._steps, (step, self._weights, weights))
         return self._replace(_weights=weights, _steps=steps, _cache={})
 

@@ -8,10 +8,17 @@ from typing import Any
 
 import pandas as pd
 
+from .. import _limits
 from .._design.design import Design, as_design
+from .._design.inference import created
+from .._design.replicates import design_df
 from .._errors import ArgumentError, LimitError, VarianceError
 from .._results.estimate import Estimate
+from .._variance.replication import BRR, Jackknife, Published, ReplicationMethod
 from .._variance.specs import NAMED
+
+_MOST_REPLICATES = 1_000
+_MOST_WORK = 20_000_000
 
 
 def compare_variances(
@@ -20,7 +27,8 @@ def compare_variances(
     """Standard errors by every variance method that applies: a row per method, the default first.
 
     `arguments` go to the estimator. The table's `attrs["refused"]` gives the reason for each
-    method that doesn't apply.
+    method that doesn't apply. The jackknife and BRR are included unless they would be slow, and
+    `attrs["notes"]` says what they leave out.
 
     >>> from svydesign import Design, compare_variances, datasets, svytotal
     >>> design = Design("~ pps() + probs(p)", datasets.load("election_pps"))
@@ -40,11 +48,14 @@ def compare_variances(
         inspect.signature(estimator).bind(formula, design=design, variance=None, **arguments)
     except TypeError as error:
         raise ArgumentError(f"The estimator can't take these arguments: {error}.") from None
-    errors, refused = {}, {}
-    for method in dict.fromkeys([as_design(design).variance, *NAMED.values()]):
+    errors, refused, notes = {}, {}, {}
+    for method in dict.fromkeys([as_design(design).variance, *NAMED.values(), Jackknife(), BRR()]):
         try:
+            chosen = design
+            if isinstance(method, ReplicationMethod) and method != design.variance:
+                chosen, notes[repr(method)] = _with_replicates(design, method)
             errors[repr(method)] = estimator(
-                formula, design=design, variance=method, **arguments
+                formula, design=chosen, variance=method, **arguments
             ).se
         except (VarianceError, LimitError) as error:
             refused[repr(method)] = error
@@ -52,4 +63,20 @@ def compare_variances(
         raise next(iter(refused.values()))
     table = pd.DataFrame(errors).T.rename_axis("variance")
     table.attrs["refused"] = {name: str(error) for name, error in refused.items()}
+    table.attrs["notes"] = {name: note for name, note in notes.items() if note}
     return table
+
+
+def _with_replicates(design: Design, method: ReplicationMethod) -> tuple[Design, str | None]:
+    """The design under `method`, and what that leaves out."""
+    if isinstance(design.variance, Published):
+        return design, None  # The estimator refuses it, with the reason.
+    # An estimator may go over all rows for each replicate, which has an overhead of its own.
+    rows, remedy = len(design._weights), f"Ask for it alone, with variance={method!r}."
+    most = min(_MOST_REPLICATES, _MOST_WORK // rows)
+    what = f"replicates of {rows:,} rows for a comparison"
+    _limits.within(design_df(design._stages[0], None), most, what, remedy)
+    replicates = created(design, method)
+    _limits.within(len(replicates), most, what, remedy)
+    methods = (method, *design._methods[1:])
+    return design._replace(_methods=methods, _replicates=replicates), replicates.units.caveat

@@ -12,7 +12,7 @@ from attrs import frozen
 from .._arrays import BoolArray, FloatArray, IntArray, first_member, group_count, name_rows
 from .._design.columns import Domains
 from .._design.design import Design
-from .._errors import DataError, quoted, warn
+from .._errors import ArgumentError, DataError, quoted, warn
 from .._formula.keys import at_rows, crossed, finite_numbers, locate, spell_rows
 from .._formula.syntax import Name, Node
 from .._formula.table import Table
@@ -48,13 +48,46 @@ class Margin:
         return self.targets / estimated
 
 
-def margin(design: Design, formula: object, population: object, partial: bool = False) -> Margin:
-    """Cross the formula's variables in the design's domain, and find each cell's count."""
-    nodes, domain, scope = (
-        variables(formula, crossed=True),
-        Domains(design._domain),
-        design._scope(),
-    )
+def margin(
+    design: Design, formula: object, population: object, partial: bool | None = None
+) -> Margin:
+    """Cross the formula's variables in the design's domain, and find each cell's count.
+
+    `partial` is None for a caller that doesn't offer it.
+    """
+    nodes = variables(formula, crossed=True)
+    cell, keys = occupied(design, nodes)
+    targets = population_counts(nodes, keys, population, partial)
+    return Margin(tuple(nodes), design._domain, cell, targets, tuple(keys))
+
+
+def margins(
+    design: Design, formulas: object, populations: object, epsilon: float | None = None
+) -> list[Margin]:
+    """Margins of one population, whose sums agree to within R's `epsilon`, or to rounding."""
+    if not (
+        isinstance(formulas, list | tuple)
+        and isinstance(populations, list | tuple)
+        and len(formulas) == len(populations) > 0
+    ):
+        raise ArgumentError(
+            "Give a list of formulas and a list with the population of each, such as "
+            "['~sex', '~age'] and [{'f': 60, 'm': 40}, age_counts]."
+        )
+    found = [margin(design, *pair) for pair in zip(formulas, populations, strict=True)]
+    sums = np.array([each.targets.sum() for each in found])
+    slack = 1e-9 if epsilon is None else max(epsilon, 1e-9)
+    if np.ptp(sums) > slack * (sums[0] if slack < 1 else 1):
+        each = ", ".join(f"{m.name} to {total:.12g}" for m, total in zip(found, sums, strict=True))
+        raise DataError(
+            f"The margins add up to different populations: {each}. Scale them to the same sum."
+        )
+    return found
+
+
+def occupied(design: Design, nodes: Sequence[Node]) -> tuple[IntArray, list[Factor]]:
+    """Each row's cell (0 outside the domain), and the variables' values in each cell."""
+    domain, scope = Domains(design._domain), design._scope()
     if not domain.sizes(len(scope.table))[0]:
         raise DataError("The design's subset has no rows, so there is nothing to weight.")
     factors = [scope.factor(node) for node in nodes]
@@ -72,13 +105,13 @@ def margin(design: Design, formula: object, population: object, partial: bool = 
     if domain.rows is not None:
         cell, inside = np.zeros(len(scope.table), dtype=np.intp), cell
         cell[domain.rows] = inside
-    targets = _targets(nodes, keys, population, partial)
-    return Margin(tuple(nodes), domain.active, cell, targets, tuple(keys))
+    return cell, keys
 
 
-def _targets(
-    nodes: Sequence[Node], keys: Sequence[Factor], population: object, partial: bool
+def population_counts(
+    nodes: Sequence[Node], keys: Sequence[Factor], population: object, partial: bool | None
 ) -> FloatArray:
+    """The count of each of the sample's cells."""
     listed, counts = _read_population(nodes, population)
     first = locate(listed, listed)
     if len(repeated := np.flatnonzero((first >= 0) & (first != np.arange(len(first))))):
@@ -96,7 +129,8 @@ def _targets(
     if len(empty := np.flatnonzero((group_count(match, len(counts)) == 0) & (counts > 0))):
         problem = f"The population has {spell_rows(nodes, listed, empty)}, but the sample hasn't."
         if not partial:
-            raise DataError(f"{problem} Merge cells, or ignore these with partial=True.")
+            option = "" if partial is None else ", or ignore these with partial=True"
+            raise DataError(f"{problem} Merge cells{option}.")
         warn(f"{problem} The weights leave out those {counts[empty].sum():g} of the population.")
     return counts[match]
 

@@ -1,0 +1,85 @@
+"""Direct standardisation."""
+
+from __future__ import annotations
+
+import numpy as np
+from attrs import frozen
+
+from .._arrays import FloatArray, first_member, group_count, group_sum
+from .._design.design import Design, as_design
+from .._errors import ArgumentError, DataError
+from .._formula.keys import at_rows, crossed, finite_numbers, spell_rows
+from .._formula.parser import parse_right
+from .._formula.syntax import Number
+from .._formula.terms import variables
+from .._formula.values import missing
+from .margins import Margin, occupied, population_counts
+from .poststratify import PostStratification
+
+
+@frozen(eq=False)
+class Standardization(PostStratification):
+    label: str
+
+    @property
+    def description(self) -> str:
+        return self.label
+
+    def post_strata(self) -> None:
+        return None
+
+
+def svystandardize(
+    design: Design, by: object, over: object, population: object, excluding_missing: object = None
+) -> Design:
+    """Give every domain of `over` the same distribution of `by`, such as age.
+
+    This is post-stratification to N̂_d p_k, with each domain's size N̂_d fixed at its estimate.
+    `over="~1"` is the whole population. `population` holds counts or shares: by label as for
+    `postStratify`, or as a list in the order of the levels, the first variable varying fastest.
+    Rows that lack a variable of `excluding_missing` are left out first.
+    Source: Klein and Schoenborn (2001).
+
+    >>> from svydesign import Design, svystandardize, weights
+    >>> design = Design("~ weights(w)", {"sex": list("ffmm"), "old": [0, 1, 0, 1], "w": 10})
+    >>> weights(svystandardize(design, "~old", "~sex", [3, 1]))
+    array([15.,  5., 15.,  5.])
+    """
+    scope = as_design(design)._scope()
+    if excluding_missing is not None:
+        gaps = [missing(scope.column(node)) for node in variables(excluding_missing)]
+        design = design._within(np.asarray(~np.any(gaps, axis=0)))
+    inner = variables(by, crossed=True)
+    outer = [] if parse_right(over) == Number(1) else variables(over, crossed=True)
+    cell, keys = occupied(design, [*inner, *outer])
+    cells, split = len(keys[0].codes), len(inner)
+    level, levels = crossed(keys[:split][::-1], cells)
+    domain, domains = crossed(keys[split:], cells)
+    level_keys = at_rows(keys[:split], first_member(level, levels))
+    if isinstance(population, list | tuple | np.ndarray):
+        shares = _by_position(population, levels)
+    else:
+        shares = population_counts(inner, level_keys, population, None)
+    if (short := group_count(domain, domains) < levels).any():
+        first = np.flatnonzero(domain == short.argmax())
+        lacking = np.setdiff1d(np.arange(levels), level[first])
+        raise DataError(
+            f"The domain {spell_rows(outer, keys[split:], first[:1])} has no rows with "
+            f"{spell_rows(inner, level_keys, lacking)}, so it can't be standardised. Merge levels."
+        )
+    sizes = group_sum(domain[cell], design._weights, domains)
+    targets = sizes[domain] * (shares / shares.sum())[level]
+    margin = Margin((*inner, *outer), design._domain, cell, targets, tuple(keys))
+    within = f" within {' + '.join(map(str, outer))}" if outer else ""
+    label = f"Standardised by {' + '.join(map(str, inner))}{within}"
+    return design._after(Standardization(margin, label))
+
+
+def _by_position(population: object, levels: int) -> FloatArray:
+    shares = finite_numbers(population, "population").ravel(order="F")
+    if len(shares) != levels or (shares <= 0).any():
+        raise ArgumentError(
+            f"population must have a number above 0 for each of the {levels} levels of `by` in the "
+            f"sample; it has {len(shares)} values. To leave out a level, use subset() first."
+        )
+    return shares
