@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from typing import Any, cast
 
@@ -10,6 +11,8 @@ import pandas as pd
 
 from .._arrays import read_only
 from .._errors import DataError, nearest, quoted
+from .._readers.doubts import unreadable_cause
+from .._readers.read import read_table
 from .values import Factor, Logical, Value, as_factor, factor_of_numbers, factor_of_text
 
 # From pandas 3 an edit copies shared data first, so a shallow copy is a snapshot.
@@ -68,6 +71,8 @@ class Table:
             elif pd.api.types.infer_dtype(column) == "integer":
                 coded = cast(Any, pd.factorize(column, sort=True))
                 factor = Factor(coded[0], np.array(coded[1].tolist(), dtype=object))
+            elif unreadable_cause(column):
+                factor = factor_of_text(column)  # Groups such as 1, 2 and 3+ need no numbers.
             else:
                 factor = as_factor(self.value(name), name)
             self._factors[name] = factor
@@ -89,6 +94,8 @@ def to_value(column: pd.Series[Any]) -> Value:
         known = column.notna().to_numpy()
         numbers[known] = column[known].to_numpy(dtype=np.float64)
         return Logical(read_only(numbers)) if content == "boolean" else read_only(numbers)
+    if cause := unreadable_cause(column):
+        raise DataError(cause)
     try:
         return factor_of_text(column)
     except (TypeError, NotImplementedError) as error:
@@ -118,11 +125,18 @@ def _snapshot(data: object, role: str) -> pd.DataFrame:
         frame = data.copy(deep=_MUST_COPY)
     elif isinstance(data, Mapping):
         frame = _from_columns(data, role)
+    elif isinstance(data, str | os.PathLike) and not _is_formula(data):
+        frame = read_table(data)
     else:
         frame = _from_other_library(data, role)
     if frame.columns.inferred_type != "string":
         frame.columns = pd.Index([str(name) for name in frame.columns])
     return frame
+
+
+def _is_formula(data: object) -> bool:
+    """Whether text is a formula out of place, rather than a path."""
+    return isinstance(data, str) and data.startswith("~") and not data.startswith(("~/", "~\\"))
 
 
 def _from_columns(columns: Mapping[Any, Any], role: str) -> pd.DataFrame:
@@ -146,8 +160,8 @@ def _from_other_library(data: Any, role: str) -> pd.DataFrame:
     table = nw.from_native(data, eager_only=True, pass_through=True)
     if not isinstance(table, nw.DataFrame):
         raise DataError(
-            f"{role.capitalize()} must be a pandas, Polars or Arrow table or a dict of columns, "
-            f"not {type(data).__name__}. Check the order of the arguments."
+            f"{role.capitalize()} must be a pandas, Polars or Arrow table, a dict of columns or a "
+            f"path, not {type(data).__name__}. Check the order of the arguments."
         )
     if table.implementation.is_pyarrow():
         return pd.DataFrame(table.to_native().to_pandas(integer_object_nulls=True))

@@ -1,3 +1,5 @@
 """Public names: files."""
 
-__all__: list[str] = []
+from .._readers.read import read_table
+
+__all__ = ["read_table"]

@@ -1,0 +1,91 @@
+"""A file's bytes, unpacked, and the format that they show. Names often lie about the format."""
+
+from __future__ import annotations
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import re
+import zipfile
+from pathlib import Path
+
+from .._errors import DataError, nearest, quoted
+from .libraries import parsing
+
+_SIGNATURES = {
+    "xlsx": rb"PK\x03\x04",
+    "xls": rb"\xd0\xcf\x11\xe0",
+    "parquet": rb"PAR1[\x00-\x1f]",
+    "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00",
+    "sav": rb"\$FL[23]",
+    "por": rb".{40}ASCII SPSS PORT FILE",
+    "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
+    "xpt": rb"HEADER RECORD\*{7}LIB",
+    "rda": rb"RD[AX][23]\r?\n",
+    "rds": rb"X\n\x00\x00\x00|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n",
+}
+_PACKED = {
+    rb"\x1f\x8b": gzip.decompress,
+    rb"BZh\d1AY": bz2.decompress,
+    rb"\xfd7zXZ": lzma.decompress,
+}
+_BINARY_SUFFIXES = {".xlsx", ".xlsm", ".parquet", ".dta", ".sav", ".zsav", ".sas7bdat", ".xpt"}
+_BINARY_SUFFIXES |= {".rds", ".rda", ".rdata"}
+
+
+def contents(path: Path) -> bytes:
+    """The bytes of a file."""
+    try:
+        return path.read_bytes()
+    except FileNotFoundError:
+        raise DataError(f"there is no such file. {_similar_file(path)}") from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise DataError(f"it can't be opened ({cause}). Give a file that you can read.") from None
+
+
+def _similar_file(path: Path) -> str:
+    try:
+        hint = nearest(path.name, os.listdir(path.parent))
+    except OSError:
+        hint = ""
+    return hint if hint.startswith("Did") else "Give the path of a file on this computer."
+
+
+def identify(data: bytes, suffix: str) -> tuple[str, bytes]:
+    """The format, which is "text" unless a signature says otherwise, and the unpacked bytes."""
+    with parsing("a compressed file or workbook"):
+        data = _unpacked(data)
+    if not data:
+        raise DataError("the file is empty. Export it again.")
+    for kind, signature in _SIGNATURES.items():
+        if re.match(signature, data, re.DOTALL):
+            return kind, data
+    if data.startswith(b"**COMPRESSED**"):
+        raise DataError("it was made by SAS's PROC CPORT. Export it with the XPORT engine.")
+    if suffix == ".por":
+        return "por", data
+    if suffix in _BINARY_SUFFIXES and b"\0" in data[:4096]:
+        raise DataError(
+            f"it doesn't begin as a {suffix} file does, so may be damaged. Save it again."
+        )
+    return "text", data
+
+
+def _unpacked(data: bytes) -> bytes:
+    for signature, unpack in _PACKED.items():
+        if re.match(signature, data):
+            return unpack(data)
+    if not data.startswith(b"PK\x03\x04"):
+        return data
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+        if "xl/workbook.bin" in names or "content.xml" in names:
+            raise DataError("this kind of spreadsheet isn't read. Save it as .xlsx or CSV.")
+        if "[Content_Types].xml" in names:
+            return data
+        if len(names) != 1:
+            raise DataError(f"the archive holds {quoted(names)}. Unpack it, and give one file.")
+        return archive.read(names[0])
