@@ -1,3 +1,5 @@
 """Public names: selection."""
 
-__all__: list[str] = []
+from .._selection.api import inclusion_probabilities, joint_probabilities, select
+
+__all__ = ["inclusion_probabilities", "joint_probabilities", "select"]
