@@ -9,13 +9,15 @@ from ._arrays import FloatArray, IntArray
 
 # Rows are taken in runs of about this many numbers, which stay in the processor's cache.
 _RUN_CELLS = 65_536
+# BLAS splits longer sums between threads, and their number would then change the rounding.
+_RUN_ROWS = 8_192
 # A column counts as a combination of earlier ones if less than this share of it is new.
 _ALIASED = 1e-10
 
 
 def runs(matrix: FloatArray) -> list[slice]:
-    """The rows, in runs that fit the cache. Sums over them don't depend on the thread count."""
-    step = max(_RUN_CELLS // max(1, matrix.shape[1]), 4 * matrix.shape[1])
+    """The rows, in runs that fit the cache."""
+    step = min(max(_RUN_CELLS // max(1, matrix.shape[1]), 4 * matrix.shape[1]), _RUN_ROWS)
     return [slice(start, start + step) for start in range(0, len(matrix), step)]
 
 
@@ -23,8 +25,22 @@ def cross_products(matrix: FloatArray, weights: FloatArray) -> FloatArray:
     """X′WX, without a weighted copy of X."""
     products = np.zeros((matrix.shape[1], matrix.shape[1]))
     for rows in runs(matrix):
-        products += (matrix[rows].T * weights[rows]) @ matrix[rows]
+        products += run_products(matrix[rows], weights[rows])
     return products
+
+
+def run_products(run: FloatArray, weights: FloatArray) -> FloatArray:
+    """X′WX for one run. As a matrix times its own transpose, it is the same on any threads."""
+    if weights.min() < 0:
+        above, below = np.maximum(weights, 0), np.maximum(-weights, 0)
+        return run_products(run, above) - run_products(run, below)
+    scaled = run.T * np.sqrt(weights)
+    return scaled @ scaled.T
+
+
+def combined(matrix: FloatArray, coefficients: FloatArray) -> FloatArray:
+    """Xβ."""
+    return np.concatenate([matrix[rows] @ coefficients for rows in runs(matrix)])
 
 
 @frozen(eq=False)

@@ -114,7 +114,8 @@ class ModelRows:
     @cached_property
     def _column_sizes(self) -> FloatArray:
         back, matrix = np.linalg.inv(self.transform), self.problem.matrix
-        return np.sqrt((back.T @ cross_products(matrix, np.ones(len(matrix))) @ back).diagonal())
+        products = back.T @ cross_products(matrix, np.ones(len(matrix))) @ back
+        return np.asarray(np.sqrt(products.diagonal()))
 
     def _per_trial(self, values: FloatArray) -> FloatArray:
         return values if self.trials is None else values * self.trials

@@ -9,13 +9,23 @@ from attrs import evolve, frozen
 
 from .._arrays import FloatArray
 from .._errors import DataError
-from .._linalg import cross_products, inverse, is_singular, runs, weighted_totals
+from .._linalg import (
+    combined,
+    cross_products,
+    inverse,
+    is_singular,
+    run_products,
+    runs,
+    weighted_totals,
+)
 from .._results.family import Family
 
 MAX_ITERATIONS = 100
 # These bound the decrease in deviance that a step promises, relative to `_deviance_scale`.
 _CONVERGED, _GOOD_ENOUGH, _NEARLY_FLAT = 1e-20, 1e-14, 1e-9
 _MOST_SHORTENINGS = 60
+# Separated rows need more than this many iterations to be predicted perfectly.
+_MANY_ITERATIONS = 12
 # A fit to many times this many rows starts from one to about this many of them.
 _PILOT_ROWS, _PILOT_CONVERGED = 30_000, 1e-12
 
@@ -31,7 +41,7 @@ class Problem:
     weights: FloatArray
 
     def predictor(self, coefficients: FloatArray, rows: slice = slice(None)) -> FloatArray:
-        eta = self.matrix[rows] @ coefficients
+        eta = combined(self.matrix[rows], coefficients)
         return eta if self.offset is None else eta + self.offset[rows]
 
     def every(self, stride: int) -> Problem:
@@ -87,7 +97,10 @@ def solve(
             )
         if start is not None and not problem.weights.all():
             _checked_inverse(point.information)
-        return _iterate(problem, point, most)
+        solution = _iterate(problem, point, most)
+        if solution.escape is None and solution.iterations > _MANY_ITERATIONS:
+            return evolve(solution, escape=_unanchored(problem, solution.coefficients))
+        return solution
 
 
 def _checked_inverse(products: FloatArray) -> FloatArray:
@@ -102,8 +115,10 @@ def _least_squares(problem: Problem) -> Solution:
     bread = _checked_inverse(cross_products(matrix, weights))
     coefficients = bread @ weighted_totals(matrix, weights * target)
     # One step of refinement recovers the digits that a response far from 0 costs.
-    coefficients += bread @ weighted_totals(matrix, weights * (target - matrix @ coefficients))
-    return Solution(coefficients, bread, target - matrix @ coefficients)
+    coefficients += bread @ weighted_totals(
+        matrix, weights * (target - combined(matrix, coefficients))
+    )
+    return Solution(coefficients, bread, target - combined(matrix, coefficients))
 
 
 def _evaluate(problem: Problem, coefficients: FloatArray, deviance: bool = True) -> _Point | None:
@@ -123,7 +138,7 @@ def _evaluate(problem: Problem, coefficients: FloatArray, deviance: bool = True)
             ratio = working / family.variance(mean)
             working = working * ratio
             factor *= ratio
-        information += (x.T * (weights * working)) @ x
+        information += run_products(x, weights * working)
         score += (weights * factor) @ x
         if deviance:
             total += (weights * family.deviances(y, mean)).sum()
@@ -222,10 +237,33 @@ def _escapes(problem: Problem, step: FloatArray) -> bool:
 
     The fit then improves for ever along it (Albert and Anderson 1984).
     """
-    link, y = problem.family.link, problem.response
     move = np.where(problem.weights != 0, problem.matrix @ step, 0)
-    move *= math.copysign(1, link.power or 1)
+    move *= math.copysign(1, problem.family.link.power or 1)
     least = 1e-6 * np.abs(move).max()
-    capped = problem.family.binomial or link.name in ("logit", "probit", "cauchit", "cloglog")
-    falls, rises = y[move < -least], y[move > least]
-    return bool(least and (falls <= 0).all() and (capped & (rises >= 1)).all())
+    side = _sides(problem)
+    return bool(least and (side[move < -least] < 0).all() and (side[move > least] > 0).all())
+
+
+def _unanchored(problem: Problem, coefficients: FloatArray) -> FloatArray | None:
+    """A direction that moves only rows which are predicted perfectly, if there is one.
+
+    Slow convergence of the other coefficients can hide separation from `_escapes`.
+    """
+    family, matrix, size = problem.family, problem.matrix, np.abs(problem.weights)
+    mean = family.link.mean(problem.predictor(coefficients))
+    near = np.abs(problem.response - mean) < 1e-10 * np.abs(problem.response).max()
+    if not (perfect := near & (_sides(problem) != 0)).any():
+        return None
+    norms = np.sqrt(cross_products(matrix, size).diagonal())
+    anchored = cross_products(matrix, size * ~perfect) / np.outer(norms, norms)
+    values, vectors = np.linalg.eigh(anchored)
+    free = vectors[:, values < 1e-13]
+    # Unequal multiples keep the directions from cancelling in any coefficient.
+    return free @ np.sqrt(np.arange(free.shape[1]) + np.pi) / norms if free.size else None
+
+
+def _sides(problem: Problem) -> FloatArray:
+    """−1 for a response at the floor of the means' range, 1 at its ceiling, and 0 between."""
+    family, y = problem.family, problem.response
+    capped = family.binomial or family.link.name in ("logit", "probit", "cauchit", "cloglog")
+    return np.where(y <= 0, -1.0, capped & (y >= 1))

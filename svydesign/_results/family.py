@@ -50,7 +50,7 @@ class Link:
         """g⁻¹(η), not finite where there is none."""
         match self.name:
             case "logit":
-                return 1 / (1 + np.exp(-eta))
+                return np.asarray(1 / (1 + np.exp(-eta)))
             case "probit":
                 return np.asarray(scipy.special.ndtr(eta))
             case "cauchit":

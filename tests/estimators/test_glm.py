@@ -110,6 +110,20 @@ def test_complete_separation_is_reported(strat, formula, link):
         svyglm(formula, strat, family="binomial", link=link)
 
 
+def test_separation_is_found_while_the_other_coefficients_converge_slowly(monkeypatch, strat):
+    monkeypatch.setattr(scoring, "_escapes", lambda problem, step: False)
+    with pytest.warns(SurveyWarning, match="Separation.* of 'stypeH' mean"):
+        svyglm("I(emer == 0 | stype == 'H') ~ stype + ell", strat, family="binomial(cloglog)")
+
+
+def test_replicates_of_a_separated_model_serve_the_other_coefficients(strat):
+    design = update(as_svrepdesign(strat), y="emer == 0 & stype != 'H'")
+    with pytest.warns(SurveyWarning, match="Separation"):
+        fit = svyglm("y ~ stype + ell", design, family="binomial")
+    rest = svyglm("y ~ stype + ell", design, "stype != 'H'", "binomial")
+    np.testing.assert_allclose(fit.se.drop("stypeH"), rest.se, rtol=1e-5)
+
+
 def test_extreme_predictions_alone_are_not_separation():
     data = {"x": [-1e4, -2, -1, 0, 1, 2, 1e4], "y": [0, 0, 1, 0, 1, 1, 1]}
     fit = svyglm("y ~ x", Design("~1", data), family="binomial")
