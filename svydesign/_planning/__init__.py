@@ -1,0 +1,1 @@
+"""Before the fieldwork: sample sizes, allocation, drawing a sample, and studies of a design."""
