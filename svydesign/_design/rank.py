@@ -34,7 +34,7 @@ def rank(columns: Sequence[NDArray[Any]], rows: IntArray | None = None) -> int:
     norms = np.array([np.linalg.norm(column) for column in whole])
     if (stride := count // (50 * len(columns))) > 1:
         # What is new on some of the rows is new on all, and that mostly settles it.
-        new = np.linalg.qr(block(slice(None, None, stride)), mode="r").diagonal()
+        new = np.diagonal(np.linalg.qr(block(slice(None, None, stride)), mode="r"))
         if (np.abs(new) > _NEW * norms).all():
             return len(columns)
     step = max(BLOCK_CELLS // 8 // len(columns), 4 * len(columns))

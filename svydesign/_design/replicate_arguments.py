@@ -14,6 +14,7 @@ from .._errors import ArgumentError, DataError, nearest, one_of, quoted, warn
 from .._formula.keys import finite_numbers
 from .._formula.syntax import Name
 from .._formula.terms import variables
+from .._variance.replication import check_mse
 
 TYPES = ("BRR", "Fay", "JK1", "JKn", "JK2", "bootstrap", "ACS", "successive-difference", "other")
 
@@ -28,7 +29,7 @@ def replicate_names(
         ]
     elif isinstance(repweights, str | re.Pattern):
         names = _matching(repweights, columns, weight_columns)
-    elif np.ndim(repweights) == 1 and all(isinstance(name, str) for name in repweights):
+    elif _is_list(repweights) and all(isinstance(name, str) for name in repweights):
         names = list(repweights)
     else:
         return None
@@ -44,6 +45,10 @@ def replicate_names(
             f"{quoted(shared)} is the full-sample weight. Remove it from repweights."
         )
     return tuple(names)
+
+
+def _is_list(given: object) -> bool:
+    return isinstance(given, list | tuple) or getattr(given, "ndim", None) == 1
 
 
 def _matching(
@@ -95,9 +100,7 @@ def replicate_type(type: object, scale: object) -> str:
 
 def centres_on_estimate(type: str, mse: object) -> bool:
     """Whether deviations are from the full sample's estimate: by default only for the ACS."""
-    if not (mse is None or isinstance(mse, bool | np.bool_)):
-        raise ArgumentError(f"mse must be True or False, not {mse!r}.")
-    return type == "ACS" if mse is None else bool(mse)
+    return type == "ACS" if mse is None else bool(check_mse(mse))
 
 
 def stated_df(degf: object) -> int | None:

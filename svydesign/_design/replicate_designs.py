@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from attrs import evolve
 from .._arrays import BLOCK_CELLS, BoolArray, FloatArray, name_rows
 from .._errors import ArgumentError, DataError, SurveyError, nearest, warn
 from .._formula.design_terms import design_terms
+from .._formula.keys import finite_numbers
 from .._formula.syntax import Node
 from .._formula.table import Table
 from .._variance.method import StageMethod, VarianceMethod
@@ -23,7 +25,7 @@ from .._variance.replication import (
     Reproducing,
 )
 from .._variance.single_sums import Brewer, Linearization
-from .._variance.specs import NAMED, VarianceSpec, choose_methods
+from .._variance.specs import NAMED, VarianceSpec, choose_methods, default_method
 from .design import Design, as_design
 from .inference import replicator
 from .r_style import _Translation
@@ -160,9 +162,12 @@ def _full_weights(source: _Translation, weights: object) -> tuple[Node | None, F
 
 
 def _as_table(given: Any, rows: int) -> Table:
-    if np.ndim(given) == 2 and not hasattr(given, "columns"):
-        given = pd.DataFrame(np.asarray(given), copy=True)
-    table = Table(given, "repweights") if np.ndim(given) != 1 else None
+    table = None
+    if hasattr(given, "columns") or isinstance(given, Mapping):
+        table = Table(given, "repweights")
+    elif isinstance(given, list | tuple | np.ndarray):
+        matrix = given if isinstance(given, np.ndarray) else finite_numbers(given, "repweights")
+        table = Table(pd.DataFrame(matrix, copy=True), "repweights") if matrix.ndim == 2 else None
     if table is None or len(table) != rows:
         raise ArgumentError(
             f"repweights must name columns, or have {rows} rows and a column per replicate."
@@ -241,7 +246,8 @@ def as_svrepdesign(
 
 def _takes_jackknife(design: Design) -> bool:
     random_size = any(stage.units.method == "poisson" for stage in design._stages)
-    return design.variance in (Linearization(), Brewer()) and not random_size
+    usual = design.variance == default_method(design._stages[0].units)
+    return usual and design.variance in (Linearization(), Brewer()) and not random_size
 
 
 def _from_spec(design: Design, spec: VarianceSpec) -> ReplicationMethod:

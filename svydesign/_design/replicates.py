@@ -126,7 +126,7 @@ class Created(Replicates):
 def create(method: ReplicationMethod, stages: tuple[Stage, ...], lonely: Lonely) -> Created:
     """The replicates that a method makes from the stages."""
     units = method._factors([stage.units for stage in stages], lonely)
-    if method.mse is not None and not method.mse and not units.centred:
+    if method.mse is False and not units.centred:
         raise ArgumentError(
             "These replicates don't average to the full sample, so mse=False would centre them "
             "wrongly. Leave mse out."

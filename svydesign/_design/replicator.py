@@ -29,7 +29,7 @@ from .design import Design
 from .rank import affordable, rank
 from .replicates import Replicates
 from .steps import CellStep
-from .supplied import row_matrix
+from .supplied import row_totals
 
 if TYPE_CHECKING:
     from .inference import SmoothFunction
@@ -38,7 +38,11 @@ if TYPE_CHECKING:
 Reason: TypeAlias = str | None
 _FAILURES = (SurveyError, np.linalg.LinAlgError)
 # Up to this many numbers, adjusted replicate weights are kept for the next estimate.
-_KEPT_CELLS = 10 * BLOCK_CELLS
+_KEPT_CELLS = 4 * BLOCK_CELLS
+# Up to this many totals by replicate and cell are formed.
+_CELL_TOTALS = 10 * BLOCK_CELLS
+# Going over this many weights takes minutes.
+_MOST_WEIGHTS = 10_000_000_000
 
 
 @frozen(eq=False)
@@ -98,6 +102,12 @@ class Replicator:
     ) -> tuple[FloatArray, Reason]:
         """`estimate` under each replicate's weights for the active rows; NaN where it fails."""
         self._check_size(width)
+        _limits.within(
+            len(self.replicates) * len(self.design._weights),
+            _MOST_WEIGHTS,
+            "replicates × rows to estimate one by one",
+            "Use Linearization(), or a Bootstrap() with fewer replicates.",
+        )
         estimates, reason = np.full((len(self.replicates), width), np.nan), None
         domain = self.design._domain
         for row, weights in zip(estimates, self._adjusted(), strict=True):
@@ -118,11 +128,11 @@ class Replicator:
         columns = _inside(columns, design._domain)
         if not design._steps:
             return (*self.replicates.totals(columns, design._base_weights), None)
-        matrix = row_matrix(columns, slice(0, len(design._weights)))
+        totals_of = row_totals(columns, slice(0, len(design._weights)))
         totals, reason = self._by_cell(columns) or self.estimates(
-            matrix.dot, Domains(), columns.width
+            totals_of, Domains(), columns.width
         )
-        return matrix @ design._weights, totals, reason
+        return totals_of(design._weights), totals, reason
 
     def weights(self) -> FloatArray:
         """The final weights, rows × replicates. A replicate that failed is NaN, and reported."""
@@ -137,7 +147,7 @@ class Replicator:
             len(self.replicates) * width,
             REPLICATE_CELLS,
             f"numbers for {len(self.replicates):,} replicates",
-            "Estimate less at a time, or use a Bootstrap() with fewer replicates.",
+            "Use a Bootstrap() with fewer replicates, or ask for less at a time.",
         )
 
     def _adjusted(self) -> Iterator[FloatArray | str]:
@@ -148,7 +158,8 @@ class Replicator:
             return each
         if (replicates, "weights") not in design._cache:
             design._cache[replicates, "weights"] = list(each)
-        return iter(design._cache[replicates, "weights"])
+        kept: list[FloatArray | str] = design._cache[replicates, "weights"]
+        return iter(kept)
 
     def _adjust(self, replicate: int) -> FloatArray | str:
         base = self.design._base_weights
@@ -169,7 +180,7 @@ class Replicator:
         if "cells" not in design._cache:
             design._cache["cells"] = cross([(step.codes(), step.cells + 1) for step in steps])
         cell, cells = design._cache["cells"]
-        if columns.width * cells > min(len(cell), _KEPT_CELLS // max(len(replicates), 1)):
+        if columns.width * cells > min(len(cell), _CELL_TOTALS // max(len(replicates), 1)):
             return None
         if (replicates, "cells") not in design._cache:
             design._cache[replicates, "cells"] = self._cell_factors(steps, cell, cells)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import scipy
 from attrs import frozen
 from numpy.typing import NDArray
 
-from .._arrays import BLOCK_CELLS, BoolArray, FloatArray, Matrix, name_rows
+from .._arrays import BLOCK_CELLS, BoolArray, FloatArray, name_rows
 from .._errors import DataError
 from .._formula.table import Table
 from .._formula.values import Factor
@@ -21,7 +22,7 @@ from .rank import rank
 from .replicates import Replicates
 
 # The matrix of a run of this many rows stays in the processor's cache for all replicates.
-_RUN_ROWS = 32_768
+_RUN_ROWS = 65_536
 _THREADS = min(2, os.cpu_count() or 1)
 
 
@@ -102,9 +103,9 @@ def totals_under(
     def total(share: Sequence[slice]) -> FloatArray:
         totals = np.zeros((len(weights), columns.width))
         for run in share:
-            matrix = row_matrix(columns, run, scale)
+            totals_of = row_totals(columns, run, scale)
             for sums, column in zip(totals, weights, strict=True):
-                sums += matrix @ column[run]
+                sums += totals_of(column[run])
         return totals
 
     halves = [runs[: len(runs) // 2], runs[len(runs) // 2 :]]
@@ -116,14 +117,16 @@ def totals_under(
     return first + second
 
 
-def row_matrix(columns: Columns, run: slice, scale: FloatArray | None = None) -> Matrix:
-    """The sparse matrix that turns the weights of a run of rows into totals."""
+def row_totals(
+    columns: Columns, run: slice, scale: FloatArray | None = None
+) -> Callable[[NDArray[Any]], FloatArray]:
+    """The function that turns the weights of a run of rows into totals."""
     domains, size, count = columns.domains, run.stop - run.start, len(columns.variables)
-    part, starts = run, np.arange(size + 1)
+    part, rows = run, np.arange(size)
     if domains.rows is not None:
         part = slice(*np.searchsorted(domains.rows, [run.start, run.stop]))
-        starts = np.searchsorted(domains.rows[part], starts + run.start)
-    places = np.empty((starts[-1], count), dtype=np.int32)
+        rows = domains.rows[part] - run.start
+    places = np.empty((len(rows), count), dtype=np.int32)
     values, offset = np.ones(places.shape), 0
     for k, variable in enumerate(columns.variables):
         places[:, k] = offset if domains.codes is None else offset + domains.codes[part]
@@ -133,6 +136,13 @@ def row_matrix(columns: Columns, run: slice, scale: FloatArray | None = None) ->
             values[:, k] = variable[part]
         offset += width_of(variable) * domains.count
     if scale is not None:
-        values *= scale[run if domains.rows is None else domains.rows[part], None]
-    pointers = (starts * count).astype(np.int32 if places.size < 2**31 else np.int64)
-    return scipy.sparse.csc_array((values.ravel(), places.ravel(), pointers), (columns.width, size))
+        values *= scale[run][rows, None]
+    entries = (places.ravel(), np.repeat(rows.astype(np.int32), count))
+    if columns.width == 1 or columns.width * size <= 2 * values.size:
+        matrix = np.zeros((columns.width, size))
+        matrix[entries] = values.ravel()
+        # Unlike BLAS, einsum adds in one order whatever the number of threads.
+        return partial(np.einsum, "kr,r->k", matrix)
+    product: Callable[[NDArray[Any]], FloatArray]
+    product = scipy.sparse.coo_array((values.ravel(), entries), (columns.width, size)).dot
+    return product

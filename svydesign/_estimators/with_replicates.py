@@ -99,12 +99,12 @@ def withReplicates(
     def estimate(weights: FloatArray) -> FloatArray:
         values = _labelled(theta(weights / divisor, data.copy(deep=False), **arguments))
         if values.index.equals(first.index):
-            return values.to_numpy()
+            return np.asarray(values, np.float64)
         if isinstance(values.index, pd.RangeIndex) or not values.index.isin(first.index).all():
             raise ArgumentError("theta gives other values than it does for the full sample.")
-        return values.reindex(first.index).to_numpy()
+        return np.asarray(values.reindex(first.index), np.float64)
 
-    full = first.to_numpy()
+    full = np.asarray(first, np.float64)
     labels = [str(label) for label in first.index]
     if isinstance(first.index, pd.RangeIndex):
         labels = ["theta"] if len(full) == 1 else [f"theta{k + 1}" for k in range(len(full))]

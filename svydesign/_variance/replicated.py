@@ -62,7 +62,7 @@ def _report(lost: IntArray, count: int, reason: str | None, labels: Sequence[str
     if (lost == lost[0]).all():
         detail = f"{lost[0]} of {count} replicates failed"
     else:
-        affected = np.flatnonzero(lost)
+        affected = np.flatnonzero(lost).tolist()
         each = (
             f"{lost[k]} for {f'estimate {k}' if labels is None else labels[k]}" for k in affected
         )

@@ -18,6 +18,7 @@ from .hadamard import hadamard
 from .method import StageMethod, VarianceMethod
 from .multistage import Lonely, StageForm, stage_forms
 from .single_sums import HansenHurwitz, Linearization
+from .unconditional import Unconditional
 from .unit_factors import Shift, UnitFactors, reproducing
 from .units import Units
 
@@ -26,16 +27,18 @@ REPLICATE_CELLS = _limits.DENSE_CELLS // 4
 _ANY_METHOD = "Use as_svrepdesign(design, type=design.variance), which reproduces the design's own."
 
 
-def _check_mse(_: object, __: object, mse: object) -> None:
+def check_mse(mse: object) -> bool | None:
+    """True, False, or None for the default."""
     if not (mse is None or isinstance(mse, bool | np.bool_)):
         raise ArgumentError(f"mse must be True or False, not {mse!r}.")
+    return None if mse is None else bool(mse)
 
 
 @frozen(repr=False)
 class ReplicationMethod(VarianceMethod):
     """A method that estimates again under other weights. It covers all stages."""
 
-    mse: bool | None = field(default=None, kw_only=True, validator=_check_mse)
+    mse: bool | None = field(default=None, kw_only=True, converter=check_mse)
 
     def __repr__(self) -> str:
         shown = [*self._arguments(), *([] if self.mse is None else [f"mse={self.mse}"])]
@@ -50,7 +53,9 @@ class ReplicationMethod(VarianceMethod):
     def _forms(
         self, stages: Sequence[Units], method: StageMethod, lonely: Lonely
     ) -> list[StageForm]:
-        if any(units.method == "poisson" for units in stages):
+        # Nothing counts below a stage that was drawn with replacement.
+        last = next((i for i, units in enumerate(stages) if not units.fraction.any()), len(stages))
+        if any(units.method == "poisson" for units in stages[: last + 1]):
             raise self._refuse(
                 f"needs a fixed sample size, and a poisson sample has none. {_ANY_METHOD}"
             )
@@ -305,6 +310,10 @@ class Reproducing(ReplicationMethod):
         return f"Replicates of {' | '.join(map(repr, self.methods))}"
 
     def _factors(self, stages: Sequence[Units], lonely: Lonely) -> UnitFactors:
+        if Unconditional() in self.methods:
+            raise Unconditional()._refuse(
+                "has no replicates. Use Jackknife(), which redoes the post-stratification."
+            )
         forms = stage_forms(stages, self.methods, lonely)
         sizes = [len(stage.units) for stage in forms]
         name = " with ".join(map(repr, self.methods[: len(forms)]))

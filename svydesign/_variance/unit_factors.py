@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import scipy
-from attrs import frozen
+from attrs import evolve, frozen
 
 from .. import _limits
 from .._arrays import FloatArray, IntArray, Matrix, dense, indicator, is_dense
@@ -78,6 +78,11 @@ def reproducing(forms: Sequence[Form], sizes: Sequence[int], name: str) -> UnitF
 
 
 def _square_root(form: Form, units: int, name: str) -> Iterator[tuple[Matrix, Matrix, FloatArray]]:
+    # Horvitz-Thompson's own squares can cancel, and what is left of them has either sign.
+    rounding = 1e-13 * max((np.abs(term.weight).max(initial=0) for term in form.terms), default=0)
+    form = Form(
+        tuple(evolve(t, weight=t.weight * (np.abs(t.weight) > rounding)) for t in form.terms)
+    )
     squares = sum(np.count_nonzero(term.weight) for term in form.terms)
     negative = any((term.weight < 0).any() for term in form.terms)
     if negative or (squares > 2 * units and units <= _limits.MATRIX_ORDER):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from attrs import frozen
 
-from .._arrays import FloatArray, IntArray, group_sum, name_rows
+from .._arrays import FloatArray, IntArray, dense, group_sum, name_rows
 from .._design.columns import Domains
 from .._design.design import Design, as_design
 from .._design.steps import Regression, Step, weight_ratio
@@ -243,7 +243,7 @@ def _equations(
     scaled = plain
     if variances is not None:
         scaled = plain / (averaged(variances[:, None]) / variances.mean())
-    targets, original = transform.T @ model.targets[kept], np.linalg.inv(transform.T)
+    targets, original = transform.T @ model.targets[kept], dense(np.linalg.inv(transform.T))
     equations = Equations(matrix, scaled, targets, distance, original, sizes[kept])
     # R's residuals allow for the model's variance only in unbounded linear calibration.
     exact = instruments is not None or (distance.name == "linear" and not distance.bounded)

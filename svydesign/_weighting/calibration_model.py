@@ -148,6 +148,8 @@ def distance_of(design: Design, calfun: object, bounds: Any, constant: bool) -> 
     name, domain = one_of(calfun, CALFUNS, "calfun"), Domains(design._domain)
     if isinstance(bounds, Mapping) and bounds.keys() <= {"lower", "upper"}:
         bounds = bounds.get("lower"), bounds.get("upper")
+    if constant and bounds is None:
+        raise ArgumentError("bounds_const=True needs bounds=(lower, upper) for the weights.")
     bounds = (None, None) if bounds is None else bounds
     if isinstance(bounds, Mapping | str) or not isinstance(bounds, Sized) or len(bounds) != 2:
         raise ArgumentError("bounds must be a pair, (lower, upper), such as (0.5, 2).")

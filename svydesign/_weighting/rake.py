@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import scipy
 from attrs import evolve, frozen
+from numpy.typing import NDArray
 
-from .. import _limits
 from .._arrays import (
     BoolArray,
     FloatArray,
@@ -20,7 +21,6 @@ from .._arrays import (
     dense,
     first_member,
     group_sum,
-    indicator,
     scale_rows,
 )
 from .._design.design import Design, as_design
@@ -31,6 +31,9 @@ from .margins import Margin, margins
 _PASSES = 1_000
 # By default, each count is met to this share of itself.
 _TOLERANCE = 1e-12
+_SWEEPS = 10
+# The share of a margin's sum of squares that may stay in the residuals.
+_UNEXPLAINED = 1e-6
 
 
 @frozen(eq=False)
@@ -84,38 +87,66 @@ class Raking(CellStep):
 
     def regression(self, before: FloatArray, after: FloatArray) -> Regression:
         """As in R, an unweighted regression on the margins."""
-        sizes = [len(margin.targets) for margin in self.margins]
-        _limits.within(
-            sum(sizes),
-            _limits.MATRIX_ORDER,
-            "cells in the margins for a linearised variance",
-            "Merge cells, or use replicates.",
-        )
-        coding = scipy.sparse.hstack(
-            [indicator(m.cell, size) for m, size in zip(self.margins, sizes, strict=True)], "csr"
+        edges = np.cumsum([0, *(len(margin.targets) for margin in self.margins)])
+        places = np.column_stack(
+            [m.cell + edge for m, edge in zip(self.margins, edges, strict=False)]
         )
         weighted = after != 0
-        counts = group_sum(self.cell, weighted, self.cells)
-        products = dense(coding.T @ scale_rows(coding, counts))
-        norms = np.sqrt(np.outer(products.diagonal(), products.diagonal()))
-        inverse = np.linalg.pinv(products / norms, 1e-11, hermitian=True) / norms
+        coding = _coded(places, np.ones(self.cells), edges[-1])
+        products = (
+            coding.T @ scale_rows(coding, group_sum(self.cell, weighted, self.cells))
+        ).tocsr()
         shares = np.divide(1, after, out=np.zeros(len(after)), where=weighted)
+        places = places.astype(np.int32).take(self.cell, axis=0)
         return Regression(
-            basis=indicator(self.cell, self.cells, after),
-            instruments=indicator(self.cell, self.cells, shares),
-            inverse=_Projection(coding, inverse),
+            basis=_coded(places, after, edges[-1]),
+            instruments=_coded(places, shares, edges[-1]),
+            inverse=_Backfitting(products, edges),
         )
+
+
+def _coded(places: NDArray[Any], values: FloatArray, width: int) -> Matrix:
+    """A sparse matrix whose rows each hold their value in the columns `places`."""
+    rows, count = places.shape
+    starts = np.arange(
+        0, places.size + 1, count, dtype=np.int32 if places.size < 2**31 else np.int64
+    )
+    return scipy.sparse.csr_array((np.repeat(values, count), places.ravel(), starts), (rows, width))
 
 
 @frozen(eq=False)
-class _Projection:
-    """`coding` @ `inverse` @ `coding`′, which would have a row and a column per crossing."""
+class _Backfitting:
+    """Solves normal equations margin by margin. `edges` are where each margin's columns begin."""
 
-    coding: Matrix
-    inverse: FloatArray
+    products: Matrix
+    edges: IntArray
+
+    @cached_property
+    def _blocks(self) -> list[tuple[slice, Matrix, FloatArray]]:
+        products = dense(self.products) if self.edges[-1] <= 200 else self.products
+        counts = self.products.diagonal()[:, None]
+        return [(at, products[at], counts[at]) for at in map(slice, self.edges, self.edges[1:])]
+
+    def _sweep(self, totals: FloatArray, solution: FloatArray) -> None:
+        for at, products, counts in self._blocks:
+            solution[at] += (totals[at] - products @ solution) / counts
+
+    @cached_property
+    def _sweeps(self) -> int:
+        """R's ten, or more if the margins are so alike that ten would leave much unexplained."""
+        error = np.random.default_rng(0).normal(size=(self.edges[-1], 4))
+        small = _UNEXPLAINED * np.vdot(error, self.products @ error)
+        for sweeps in range(1, _PASSES):
+            self._sweep(np.zeros(error.shape), error)
+            if sweeps >= _SWEEPS and np.vdot(error, self.products @ error) <= small:
+                return sweeps
+        return _PASSES
 
     def __matmul__(self, totals: FloatArray) -> FloatArray:
-        return dense(self.coding @ (self.inverse @ (self.coding.T @ totals)))
+        solution = np.zeros(totals.shape)
+        for _ in range(self._sweeps):
+            self._sweep(totals, solution)
+        return solution
 
 
 def rake(
