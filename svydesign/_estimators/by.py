@@ -55,7 +55,7 @@ def svyby(
     Args:
         formula: The first argument of `FUN`.
         by: The variables whose combinations are the domains: a formula, a list of column names,
-            or a dict of columns.
+            one column, or a dict of columns.
         design: The design.
         FUN: An estimator, or your own function of a formula and a design. It also gets `args`
             and `arguments`, such as `na_rm`, `variance`, `denominator` and `quantiles`.
@@ -118,8 +118,8 @@ def _shown(vartype: str | Sequence[str], keep_var: bool) -> tuple[str, ...]:
 
 def _grouping(design: Design, by: Any) -> tuple[Design, list[Node]]:
     """The variables of `by`, and a design that has them."""
-    if isinstance(by, pd.Series):
-        by = {"by" if by.name is None else by.name: by}
+    if isinstance(by, pd.Series | pd.Categorical | np.ndarray):
+        by = {getattr(by, "name", None) or "by": by}
     if isinstance(by, Mapping | pd.DataFrame) and len(by):
         columns = {str(name): column for name, column in by.items()}
         return update(design, **columns), [Name(name) for name in columns]

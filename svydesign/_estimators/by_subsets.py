@@ -23,6 +23,7 @@ from .._design.design import Design
 from .._design.inference import Inference
 from .._errors import ArgumentError, SurveyError, VarianceError
 from .._results.estimate import Estimate, Intervals
+from .._results.hypothesis import HypothesisTest
 from .._variance.covariance import Constant, Covariance, Deferred, Influence, Rescaled
 from .._variance.joint import Placed, Traced, joint, traced
 from .domain_keys import Groups
@@ -148,8 +149,10 @@ def _numbered(result: Estimate) -> Iterator[tuple[str, int]]:
 
 
 def _plain(result: Any, rows: int) -> Estimate:
-    """Bare numbers from a user's function. They have no standard errors."""
-    if isinstance(result, Real):
+    """The figures of a test, or bare numbers from a user's function. They have no standard errors."""
+    if isinstance(result, HypothesisTest):
+        result = {"statistic": result.statistic, "p_value": result.p_value}
+    elif isinstance(result, Real):
         result = {"statistic": result}
     elif isinstance(result, list | tuple | np.ndarray):
         result = {f"statistic{i}": value for i, value in enumerate(result, 1)}

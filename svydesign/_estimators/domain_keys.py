@@ -125,8 +125,8 @@ def _all_cells(codes: list[IntArray], shape: list[int]) -> tuple[IntArray, int, 
     return np.asarray(cell), count, list(levels)
 
 
-def _level_values(scope: Scope, node: Node, factor: Factor) -> pd.Index[Any]:
-    """The levels in the type that the data gave them."""
+def _level_values(scope: Scope, node: Node, factor: Factor) -> Any:
+    """An Index of the levels, in the type that the data gave them."""
     if isinstance(node, Name):
         column = scope.table.series(node.name)
         if isinstance(column.dtype, pd.CategoricalDtype):

@@ -8,11 +8,12 @@ import numpy as np
 from attrs import evolve, frozen
 
 from .. import _limits
-from .._arrays import BoolArray
+from .._arrays import BoolArray, FloatArray
 from .._design.columns import Columns, Domains, Variable, width_of
 from .._design.design import Design
 from .._errors import ArgumentError, DataError, quoted, warn
 from .._formula.syntax import Node
+from .._formula.terms import variables as formula_variables
 from .._formula.values import Block, Factor, Logical, Value, as_factor, missing, take
 
 
@@ -94,3 +95,19 @@ def _parts(value: Value, fill: bool) -> tuple[list[Variable], Sequence[str]]:
     numbers = value if isinstance(value, np.ndarray) else value.values
     numbers = np.nan_to_num(numbers) if fill else numbers
     return (list(numbers.T), value.suffixes) if isinstance(value, Block) else ([numbers], [""])
+
+
+def numeric_measures(
+    design: Design, formula: object, na_rm: bool, caller: str
+) -> tuple[Measures, list[FloatArray]]:
+    """The variables of a statistic that has no meaning for a factor, in the design's domain."""
+    nodes = formula_variables(formula)
+    found = measures(design, nodes, Domains(design._domain), na_rm, logical_as_number=True)
+    numbers = [v for v in found.columns.variables if isinstance(v, np.ndarray)]
+    if len(numbers) < len(found.columns.variables):
+        factor = next(n for n in nodes if isinstance(design._scope().column(n), Factor))
+        raise DataError(
+            f"{caller} needs numbers, and {factor} is text or a factor. Correct its values, or "
+            f"use as.numeric({factor}) for the numbers of its levels."
+        )
+    return found, numbers

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -53,9 +54,12 @@ class DomainEstimate(Estimate):
             limits[:, where] = intervals(level, df)
         return limits[0], limits[1]
 
+    def _tidy_terms(self) -> dict[str, Any]:
+        return {"term": [term for term in self._terms for _ in range(self._domain_count)]}
+
     def _extras(self) -> dict[str, FloatArray]:
-        cv = self.cv.to_numpy()
-        extras = {"cv": cv, "cvpct": 100 * cv, "var": self._variances}
+        cv = np.asarray(self.cv, dtype=np.float64)
+        extras: dict[str, FloatArray] = {"cv": cv, "cvpct": 100 * cv, "var": self._variances}
         return {name: values for name, values in extras.items() if name in self._vartype}
 
     def to_frame(self, level: float | None = None, df: float | None = None) -> pd.DataFrame:
@@ -64,7 +68,6 @@ class DomainEstimate(Estimate):
         A `by` variable with the name of one of these columns gets the prefix `by_`.
         """
         table = Estimate.to_frame(self, level, df).assign(**self._extras())
-        table["term"] = [term for term in self._terms for _ in range(self._domain_count)]
         keys = self._by.take(np.arange(len(table)) % self._domain_count).reset_index(drop=True)
         for name in table.columns.intersection(keys.columns):
             free = f"by_{name}"
@@ -75,12 +78,12 @@ class DomainEstimate(Estimate):
 
     def summary(self) -> Summary:
         """R's wide table, with a row per domain, and the variance method."""
-        measures = {"se": self._errors} if "se" in self._vartype else {}
+        measures: dict[str, FloatArray] = {"se": self._errors} if "se" in self._vartype else {}
         if "ci" in self._vartype:
             measures["ci_l"], measures["ci_u"] = self._bounds(self._level, None)
         measures |= {name.replace("pct", "%"): x for name, x in self._extras().items()}
         if self._show_deff:
-            measures["DEff"] = self.deff.to_numpy()
+            measures["DEff"] = np.asarray(self.deff, dtype=np.float64)
         columns = {str(name): [spell_level(x) for x in key] for name, key in self._by.items()}
         for name, values in {"": self._values, **measures}.items():
             for term, row in zip(self._terms, values.reshape(len(self._terms), -1), strict=True):

@@ -100,7 +100,7 @@ class Estimate(Printable):
 
     @cached_property
     def _index(self) -> pd.Index[str]:
-        return pd.Index(self._labels)
+        return pd.Index(list(self._labels))
 
     @property
     def _errors(self) -> FloatArray:
@@ -197,7 +197,7 @@ class Estimate(Printable):
         """A tidy table: term, estimate, se, lower, upper, and the unweighted n."""
         lower, upper = self._bounds(self._default_level() if level is None else level, df)
         columns: dict[str, Any] = {
-            "term": list(self._labels),
+            **self._tidy_terms(),
             "estimate": self._values,
             "se": self._errors,
             "lower": lower,
@@ -207,6 +207,10 @@ class Estimate(Printable):
         if self._show_deff:
             columns["deff"] = self.deff.to_numpy()
         return pd.DataFrame(columns, copy=True)
+
+    def _tidy_terms(self) -> dict[str, Any]:
+        """The columns of `to_frame()` that say what is estimated."""
+        return {"term": list(self._labels)}
 
     def summary(self) -> Summary:
         """A printout laid out like R's, with the variance method."""
