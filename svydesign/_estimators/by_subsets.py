@@ -109,7 +109,7 @@ def by_subsets(
     return {
         "variance_method": result.variance_method,
         "statistic": result._statistic,
-        "level": getattr(result, "level", result._default_level()),
+        "level": result._default_level(),
         "terms": [label for label, _ in terms],
         "values": gathered([piece.values for piece in pieces]),
         "covariance": Deferred(variances, full),
@@ -149,7 +149,7 @@ def _numbered(result: Estimate) -> Iterator[tuple[str, int]]:
 
 
 def _plain(result: Any, rows: int) -> Estimate:
-    """The figures of a test, or bare numbers from a user's function. They have no standard errors."""
+    """The figures of a test, or numbers from a user's function: there are no standard errors."""
     if isinstance(result, HypothesisTest):
         result = {"statistic": result.statistic, "p_value": result.p_value}
     elif isinstance(result, Real):
