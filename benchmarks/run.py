@@ -1,0 +1,180 @@
+"""Time each workload beside the peers that are installed, and check that the answers agree.
+
+Each package runs in a process of its own, on its native table. Python's times are the best of up
+to seven runs, and R's a single run. Memory is the rise in peak resident memory over the first run.
+"""
+
+import argparse
+import importlib.metadata
+import importlib.util
+import os
+import platform
+import shutil
+import subprocess
+import sys
+import tempfile
+import timeit
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import tables
+from numpy.typing import NDArray
+from workloads import WORKLOADS, Workload
+
+import svydesign as sd
+
+HERE = Path(__file__).parent
+COMMANDS = {
+    "svydesign": [sys.executable, str(HERE / "measure.py"), "with_svydesign"],
+    "svy": [sys.executable, str(HERE / "measure.py"), "with_svy"],
+    "R": ["Rscript", str(HERE / "with_r.R")],
+}
+
+
+class Run(NamedTuple):
+    seconds: float
+    memory: float
+    numbers: NDArray[np.float64]
+
+
+def versions() -> dict[str, str]:
+    """The packages that can run here."""
+    found = {"svydesign": sd.__version__}
+    if importlib.util.find_spec("svy"):
+        found["svy"] = importlib.metadata.version("svy")
+    if shutil.which("Rscript"):
+        code = "for (p in c('survey', 'sampling')) cat(p, format(packageVersion(p)), '')"
+        asked = subprocess.run(["Rscript", "-e", code], capture_output=True, text=True)
+        if asked.returncode == 0:
+            found["R"] = asked.stdout.strip()
+    return found
+
+
+def save(workload: Workload, scale: float, folder: Path) -> int:
+    """Write the columns that a workload reads, and give their size in bytes."""
+    table = workload.table(scale)
+    for name in workload.columns or table:
+        kind = "int" if table[name].dtype.kind == "i" else "float"
+        table[name].astype(np.float64, copy=False).tofile(folder / f"{name}.{kind}")
+    return sum(file.stat().st_size for file in folder.iterdir())
+
+
+def run(package: str, name: str, folder: Path, timeout: float | None) -> Run | str:
+    """A measurement, or why there is none."""
+    command = [*COMMANDS[package], name, str(folder)]
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, timeout=timeout)
+    except subprocess.TimeoutExpired:
+        return f"stopped after {timeout:g} s"
+    if done.returncode:
+        return f"failed: {(done.stderr.strip().splitlines() or ['killed'])[-1][:100]}"
+    seconds, memory, *numbers = np.loadtxt(folder / "result")
+    return Run(seconds, memory, np.array(numbers))
+
+
+def compare(ours: Run, theirs: Run, workload: Workload, target: float | None) -> tuple[str, bool]:
+    """A peer's line, and whether its answers agree."""
+    mine = ours.numbers[: len(theirs.numbers)]
+    agree = len(mine) == len(theirs.numbers) and np.allclose(
+        mine, theirs.numbers, workload.tolerance, workload.tolerance * np.median(np.abs(mine)) / 100
+    )
+    ratio = theirs.seconds / ours.seconds
+    verdict = (
+        "" if target is None else f" (target {target:g}: {'met' if ratio >= target else 'MISSED'})"
+    )
+    return f"{ratio:.1f} times our time{verdict}, answers {'agree' if agree else 'DIFFER'}", agree
+
+
+def benchmark(name: str, packages: list[str], scales: list[float], timeout: float) -> bool:
+    """Print one workload's figures. False if we failed or an answer differed."""
+    workload, sound = WORKLOADS[name], True
+    first: dict[str, Run] = {}
+    print(f"\n{workload.title}")
+    for scale in scales:
+        with tempfile.TemporaryDirectory() as folder:
+            size, growth = save(workload, scale, Path(folder)), scale / scales[0]
+            ours = None
+            for package in [p for p in packages if p == "svydesign" or p in workload.targets]:
+                label, peer = f"  x{scale:<3g} {package:10}", package != "svydesign"
+                if peer and package in first and first[package].seconds * growth > timeout:
+                    print(f"{label} not run: it would take over {timeout:g} s")
+                    continue
+                result = run(package, name, Path(folder), timeout if peer else None)
+                if isinstance(result, str):
+                    print(label, result)
+                    if not peer:
+                        return False
+                    continue
+                base = first.setdefault(package, result)
+                if not peer:
+                    ours, remark = result, f"memory {result.memory / size:.1f} times the columns"
+                    if growth != 1:
+                        remark += f", time grew {result.seconds / base.seconds:.1f} times"
+                elif ours is not None:
+                    target = workload.targets[package] if scale == 1 else None
+                    remark, agree = compare(ours, result, workload, target)
+                    sound &= agree
+                print(
+                    f"{label}{result.seconds:9.4f} s {result.memory / 1e6:6.0f} MB  {remark}",
+                    flush=True,
+                )
+    return sound
+
+
+def overheads() -> None:
+    """The cost of a call on 200 rows, of the import, and of a million-unit double sum."""
+    data = sd.datasets.load("apistrat")
+    formula = "~ strata(stype) + weights(pw) + fpc(fpc)"
+    design = sd.Design(formula, data)
+    large = sd.Design("~ pps() + probs(p)", pd.DataFrame(tables.unequal(200)))
+    calls = {
+        "Design, then svymean": lambda: sd.svymean("~api00", sd.Design(formula, data)).se,
+        "svymean": lambda: sd.svymean("~api00", design).se,
+        "svyratio": lambda: sd.svyratio("~api.stu", "~enroll", design).se,
+        "svyby": lambda: sd.svyby("~api00", "~awards", design, sd.svymean).se,
+        "svyquantile": lambda: sd.svyquantile("~api00", design, [0.5]).se,
+        "svyreg": lambda: sd.svyreg("api00 ~ meals + stype", design).se,
+    }
+    print("\nCalls on 200 rows")
+    for name, call in calls.items():
+        print(f"  {name:22}{min(timeit.repeat(call, number=50, repeat=7)) * 20:6.2f} ms")
+    seconds = timeit.timeit(
+        lambda: sd.svytotal("~y", large, variance="yates-grundy-overton"), number=1
+    )
+    print(f"\nYates-Grundy (Overton), n = 1,000,000: {seconds:.3f} s")
+    code = "import time; t = time.perf_counter(); import {}; print(time.perf_counter() - t)"
+    ours, pandas = (
+        min(
+            float(subprocess.check_output([sys.executable, "-c", code.format(m)])) for _ in range(9)
+        )
+        for m in ("svydesign", "pandas")
+    )
+    print(f"Import: {ours:.3f} s, {ours / pandas:.2f} times pandas' (target at most 1.5)")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("workloads", nargs="*", help=f"of {', '.join(WORKLOADS)}, overheads")
+    parser.add_argument("--scales", type=float, nargs="+", default=[1, 10])
+    parser.add_argument("--peers", nargs="*", default=["svy", "R"], choices=["svy", "R"])
+    parser.add_argument("--timeout", type=float, default=150, help="seconds allowed to a peer")
+    options = parser.parse_args()
+    chosen = options.workloads or [*WORKLOADS, "overheads"]
+    if unknown := set(chosen) - {*WORKLOADS, "overheads"}:
+        parser.error(f"unknown workload {', '.join(unknown)}")
+    found = {p: v for p, v in versions().items() if p in ("svydesign", *options.peers)}
+    libraries = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "pandas")}
+    print(", ".join(f"{name} {version}" for name, version in (found | libraries).items()))
+    print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
+    sound = [
+        benchmark(n, list(found), options.scales, options.timeout) for n in chosen if n in WORKLOADS
+    ]
+    if "overheads" in chosen:
+        overheads()
+    return 0 if all(sound) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

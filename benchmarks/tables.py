@@ -1,0 +1,57 @@
+"""Seeded tables for the benchmarks, as columns of numbers. `scale` multiplies their size."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from svydesign import datasets
+
+Columns = dict[str, NDArray[np.float64] | NDArray[np.int64]]
+
+
+def households(scale: float) -> Columns:
+    """A million shuffled rows in 2,000 PSUs and 200 strata, with counties across the PSUs."""
+    rng, rows = np.random.default_rng(1), round(1_000_000 * scale)
+    psu = rng.integers(2000, size=rows)
+    levels = {"county": 500, "state": 50, "age": 8, "sex": 2}
+    groups = {name: rng.integers(count, size=rows) for name, count in levels.items()}
+    y = {f"y{j}": rng.normal(j, 0.3, 2000)[psu] + rng.standard_normal(rows) for j in range(1, 6)}
+    event = rng.random(rows) < 1 / (1 + np.exp(y["y2"] / 2 - y["y1"]))
+    design = {"stratum": psu // 10, "psu": psu, "w": rng.lognormal(5.5, 0.5, rows)}
+    return {**design, **groups, **y, "event": event.astype(np.int64)}
+
+
+def replicates(scale: float) -> Columns:
+    """A million rows with 80 successive-difference weights, like the ACS microdata."""
+    rng, rows = np.random.default_rng(2), round(1_000_000 * scale)
+    w = rng.lognormal(4.5, 0.5, rows)
+    table = {"w": w, "state": rng.integers(50, size=rows), "y1": rng.lognormal(10, 1, rows)}
+    shifts = np.sqrt(0.5) * np.array([-1, 0, 0, 1])
+    return table | {f"rep{r + 1}": w * (1 + rng.choice(shifts, rows)) for r in range(80)}
+
+
+def unequal(scale: float) -> Columns:
+    """5,000 units with unequal probabilities, in one stratum."""
+    rng, rows = np.random.default_rng(3), round(5000 * scale)
+    p = rng.uniform(0.01, 0.4, rows)
+    return {"p": p, "y": rng.lognormal(5, 0.4, rows) * p}
+
+
+def crossed(scale: float) -> Columns:
+    """50,000 unclustered rows in 7,000 crossed domains."""
+    rng, rows = np.random.default_rng(4), round(50_000 * scale)
+    groups = {"a": rng.integers(100, size=rows), "b": rng.integers(70, size=rows)}
+    return {**groups, "w": rng.lognormal(3, 0.5, rows), "y": rng.standard_normal(rows)}
+
+
+def mu281(scale: float) -> Columns:
+    """The sizes of MU281, repeated to `scale` times as many units."""
+    sizes = datasets.load("mu284").query("P75 < 200").P75.to_numpy(dtype=np.float64)
+    return {"size": np.resize(sizes, round(281 * scale))}
+
+
+def frame500(scale: float) -> Columns:
+    return {"size": np.random.default_rng(5).lognormal(0, 0.5, round(500 * scale))}
+
+
+def frame10000(scale: float) -> Columns:
+    return {"size": np.random.default_rng(6).lognormal(0, 0.5, round(10_000 * scale))}
