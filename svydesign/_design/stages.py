@@ -11,6 +11,7 @@ from .._formula.design_terms import DesignTerms, StageTerms
 from .._formula.evaluate import Scope
 from .._selection.traits import TRAITS
 from .._variance.units import StratumNames, Units
+from .exact import exact_joint
 from .grouping import Grouping, group_rows, measure
 from .population import Population, frame_groupings, has_columns, order_keys, population_of
 from .probabilities import Probabilities
@@ -52,6 +53,7 @@ def build_stages(terms: DesignTerms, data: Scope, frame: Scope | None) -> tuple[
             sum_cube=source.power_sum(3),
             pps=stage.pps,
             method=stage.method,
+            exact=exact_joint(source),
             names=_stratum_names(sample),
             number=number,
             first_row=None if sample.unit is None else sample.unit_row,

@@ -75,6 +75,6 @@ def positions(units: Any, size: int) -> IntArray:
             f"units has {listing(given[outside])}, but the positions in pi run from 0 to "
             f"{size - 1}."
         )
-    if len(given) == size > 2 and given.max() <= 1:
+    if len(given) == size > 2 and (given.max() <= 1 or np.count_nonzero(given) < size / 2):
         raise ArgumentError("units looks like hit counts. Give positions, or hits > 0.")
     return given.astype(np.intp)

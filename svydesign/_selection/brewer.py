@@ -9,7 +9,7 @@ from attrs import frozen
 
 from .._arrays import BLOCK_CELLS, BoolArray, FloatArray, IntArray, group_sum
 from .._errors import VarianceError
-from .method import APPROXIMATE, Method, blocks, draw_by_size
+from .method import APPROXIMATE, APPROXIMATE_VARIANCE, Method, blocks, draw_by_size
 from .subsets import check_listing, count_subsets, members, subsets
 
 # Up to this many numbers, weighing every unit is quicker than proposing some.
@@ -52,22 +52,22 @@ class Brewer(Method):
             spare += 1 - p[chosen]
         return taken
 
-    def _check_two(self) -> None:
+    def _check_two(self, remedy: str) -> None:
         if self.n > 2:
             raise VarianceError(
                 "'brewer' has exact joint probabilities only for n = 2, apart from certainty "
-                f"units, and here n is {self.n}. {APPROXIMATE}"
+                f"units, and here n is {self.n}. {remedy}"
             )
 
     def joint(self, units: IntArray) -> FloatArray:
         """π_ij = p_i p_j (1/(1 − p_i) + 1/(1 − p_j)) / (2 + Σ p/(1 − p))."""
-        self._check_two()
+        self._check_two(APPROXIMATE)
         odds = self.p / (1 - self.p)
         half = np.outer(odds[units], self.p[units]) * ((self.n - 1) / (2 + odds.sum()))
-        return half + half.T
+        return np.asarray(half + half.T)
 
     def variance(self, z: FloatArray) -> float:
-        self._check_two()
+        self._check_two(APPROXIMATE_VARIANCE)
         odds = self.p / (1 - self.p)
         return float((self.p * (1 - 2 * (self.n - 1) * odds / (2 + odds.sum()))) @ z**2)
 

@@ -16,12 +16,14 @@ from .. import _limits
 from .._arrays import BoolArray, FloatArray, IntArray, group_sum
 from .circle import Circle
 from .crossings import Crossings
-from .method import APPROXIMATE, Method, blocks, draw_by_size
-from .subsets import SIMULATE, check_listing, merged
+from .method import Hits, Method, blocks, draw_by_size
+from .subsets import MOST_CELLS, SIMULATE, check_listing, merged
 
 # Exact moments go through every start. These bound the work at about a minute.
 MOST_STARTS_TIMES_HITS = 500_000_000
 MOST_ADJACENCY_WORK = 1_000_000_000
+MOST_UNITS_FOR_SAMPLES = 500
+MOST_PATHS = 5_000_000
 
 
 @frozen(eq=False)
@@ -37,7 +39,7 @@ class Chromy(Method):
         return group_sum(following, self.pi / self.pi.sum(), len(self.p))
 
     @cached_property
-    def _twice_round(self) -> tuple[FloatArray, np.ndarray]:
+    def _twice_round(self) -> tuple[FloatArray, Hits]:
         """The fractions, and the steps of the whole parts, twice round the circle."""
         circle = self._circle
         steps = np.tile(np.diff(circle.whole).astype(np.int8), 2)
@@ -60,10 +62,11 @@ class Chromy(Method):
 
     def draw(self, rng: np.random.Generator, reps: int) -> BoolArray:
         size = len(self.p)
-        start = draw_by_size(rng, np.cumsum(self._start), reps)
+        start = draw_by_size(rng, np.cumsum(self._start), (reps,))
         # Many samples share few starts.
         distinct, row = np.unique(start, return_inverse=True)
-        crosses, chance = (part[row] for part in self._walk(distinct))
+        crosses, chance = self._walk(distinct)
+        crosses, chance = crosses[row], chance[row]
         # The last step that set the state holds it, in its lowest bit.
         steps = np.arange(2, 2 * size + 1, 2, dtype=np.int32) + ~crosses
         steps *= rng.random((reps, size)) < chance
@@ -75,10 +78,10 @@ class Chromy(Method):
     def _crossings(self, width: int, cells: int) -> Iterator[tuple[FloatArray, Crossings]]:
         """Blocks of starts: their chances, and where the cumulated p passes whole numbers."""
         what = "units times hits for the exact moments of 'chromy'"
-        _limits.within(len(self.p) * max(self.n, width), MOST_STARTS_TIMES_HITS, what, APPROXIMATE)
-        starts = np.arange(len(self.p))
+        remedy = "Simulate the design, or estimate from a sample with SuccessiveDifference()."
+        _limits.within(len(self.p) * max(self.n, width), MOST_STARTS_TIMES_HITS, what, remedy)
         # Starts with close fractions cross at the same units, which keeps memory access local.
-        starts = starts[np.argsort(self._circle.level[:-1], kind="stable")]
+        starts = np.argsort(self._circle.level[:-1], kind="stable")
         for block in blocks(len(starts), max(self.n, width), cells):
             yield self._start[starts[block]], Crossings.of(self._circle, self.p, starts[block])
 
@@ -112,14 +115,14 @@ class Chromy(Method):
         if self.n == 1:
             check_listing(size, size)
             return np.eye(size, dtype=bool), self.p
-        # Every start has about a sample per unit at the least.
-        check_listing(size * (size - self.n) / self.n, size)
+        _limits.within(size, MOST_UNITS_FOR_SAMPLES, "units for listing Chromy samples", SIMULATE)
         start = np.arange(size)
         moves, hits = self._transitions(start)
         paths = np.tile([1.0, 0.0], (size, 1))
         for move in moves:
             paths = np.einsum("sa,sab->sb", paths, move > 0)
-            check_listing(paths.sum(), size)
+            what = "Chromy samples, counted for each start (at the least)"
+            _limits.within(paths.sum(), min(MOST_PATHS, 4 * MOST_CELLS // size), what, SIMULATE)
         state, chance = np.zeros(size, dtype=np.intp), self._start
         packed = np.zeros((size, (size + 7) // 8), dtype=np.uint8)
         for step, (move, hit) in enumerate(zip(moves, hits, strict=True)):
@@ -152,7 +155,7 @@ class Chromy(Method):
         for step in range(size - 1, -1, -1):
             last[step], silent = hit[step] @ silent, miss[step] @ silent
         # Per start, earlier step and present state: the chance that it was the latest hit, or the
-        # first. Only steps from `oldest` on can be the one, and only those below `firsts` the other.
+        # first. The latest can't be before step `oldest`, and the first is before step `firsts`.
         latest, first = np.zeros((2, len(start), size, 2))
         oldest = firsts = 0
         state = unhit = self._start[start, None, None] * np.array([1.0, 0.0])

@@ -51,7 +51,7 @@ class _Conditional(Method):
             rows = max(1, min(int(1.2 * tries * wanted) + 4, CACHE_CELLS // len(p)))
             taken = rng.random((rows, len(p))) < p
             if self.marks:
-                taken[np.arange(rows), draw_by_size(rng, spread, rows)] = True
+                taken[np.arange(rows), draw_by_size(rng, spread, (rows,))] = True
             kept.append(taken[taken.sum(axis=1, dtype=np.int32) == self.n][:wanted])
             wanted -= len(kept[-1])
         return np.concatenate(kept)
@@ -139,8 +139,8 @@ class MaxEntropy(_Conditional):
     @cached_property
     def _fit(self) -> tuple[FloatArray, FloatArray]:
         target, spread = np.log(self.p / (1 - self.p)), self.p * (1 - self.p)
-        # The Jacobian's eigenvalues lie between 1 and 2, nearer 1 the less one unit dominates.
-        step = 1 / (1 + min(0.5, spread.max() / spread.sum()))
+        # The Jacobian's eigenvalues lie between 1 and 2, and near 1 if the spread is large.
+        step = 1 / (1 + min(0.5, 0.25 / spread.sum()))
         odds, worst = target.copy(), np.inf
         for _ in range(200):
             p, q = 1 / (1 + np.exp(-odds)), 1 / (1 + np.exp(odds))

@@ -91,9 +91,9 @@ class Crossings:
         # Nothing passes through a whole stretch, so each reaches only the next round the circle.
         stretch = np.arange(order // width)
         following = np.roll(stretch, -1)
-        out, into = (part.reshape(-1, width, starts) for part in (sends, receives))
+        sent, received = (part.reshape(-1, width, starts) for part in (sends, receives))
         tiles = lack.reshape(len(stretch), width, len(stretch), width)
-        tiles[stretch, :, following] += out @ into[following].swapaxes(1, 2)
+        tiles[stretch, :, following] += sent @ received[following].swapaxes(1, 2)
 
     def _at_places(
         self, order: int, p: FloatArray, units: IntArray, place: IntArray

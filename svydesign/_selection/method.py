@@ -18,6 +18,7 @@ Hits: TypeAlias = NDArray[np.signedinteger[Any]]
 # Temporary arrays of this many numbers stay in the processor's cache.
 CACHE_CELLS = 250_000
 APPROXIMATE = "Use an approximation, such as joint='overton' or Brewer(), or simulate."
+APPROXIMATE_VARIANCE = "Use an approximation, such as approximation='brewer4', or simulate."
 
 
 def blocks(count: int, width: int, cells: int = CACHE_CELLS) -> Iterator[slice]:
@@ -26,7 +27,9 @@ def blocks(count: int, width: int, cells: int = CACHE_CELLS) -> Iterator[slice]:
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
 
-def draw_by_size(rng: np.random.Generator, cumulated: FloatArray, shape: Any) -> IntArray:
+def draw_by_size(
+    rng: np.random.Generator, cumulated: FloatArray, shape: tuple[int, ...]
+) -> IntArray:
     """Independent draws of one unit, with chances in proportion to the steps of `cumulated`."""
     return np.searchsorted(cumulated[:-1], rng.random(shape) * cumulated[-1], "right")
 
@@ -59,9 +62,7 @@ class Method:
 
     def variance(self, z: FloatArray) -> float:
         """The variance of the sample's sum of z. With a fixed size, Σ p z is 0."""
-        joint = self.joint(np.arange(len(z)))
-        np.fill_diagonal(joint, self.p)
-        return float(z @ joint @ z)
+        raise NotImplementedError
 
     def adjacency(self) -> FloatArray:
         """As `Scheme.adjacency`, for the units in doubt."""
@@ -69,7 +70,7 @@ class Method:
 
     def separates_units(self) -> bool:
         """Whether two units, neither sure of a hit, are never drawn together."""
-        return self.n == 1 and np.count_nonzero(self.pi[self.free] < 1) > 1
+        return self.n == 1 and int(np.sum(self.pi[self.free] < 1)) > 1
 
     def _is_even(self) -> bool:
         return bool(np.ptp(self.p) <= 1e-9 * self.p[0])

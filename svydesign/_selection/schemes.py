@@ -8,7 +8,7 @@ import numpy as np
 from attrs import frozen
 
 from .. import _limits
-from .._arrays import FloatArray, IntArray
+from .._arrays import BoolArray, FloatArray, IntArray
 from .._errors import VarianceError
 from .method import Hits, Method, blocks
 from .subsets import check_listing, count_subsets, members
@@ -85,7 +85,7 @@ class Rounding(Scheme):
         hits += self.pi.astype(hits.dtype)
         return hits
 
-    def _add(self, hits: Hits, taken: np.ndarray) -> None:
+    def _add(self, hits: Hits, taken: BoolArray) -> None:
         free = self.chooser.free
         hits[:, slice(None) if len(free) == len(self.pi) else free] += taken
 
@@ -182,4 +182,4 @@ class Replacement(Scheme):
         return float(pi @ (y / pi - y.sum() / max(self.n, 1)) ** 2)
 
     def separates_units(self) -> bool:
-        return self.n == 1 and np.count_nonzero(self.pi) > 1
+        return self.n == 1 and int(np.count_nonzero(self.pi)) > 1

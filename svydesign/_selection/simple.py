@@ -7,7 +7,7 @@ from attrs import frozen
 
 from .._arrays import BLOCK_CELLS, BoolArray, FloatArray, IntArray
 from .._errors import ArgumentError, VarianceError
-from .method import APPROXIMATE, Method
+from .method import APPROXIMATE, APPROXIMATE_VARIANCE, Method
 from .subsets import SIMULATE, check_listing, subsets, sum_over
 
 
@@ -88,6 +88,9 @@ class Pareto(Method):
             "'pareto' has no exact joint probabilities: even its inclusion probabilities are "
             f"approximate. {APPROXIMATE}"
         )
+
+    def variance(self, z: FloatArray) -> float:
+        raise VarianceError(f"'pareto' has no exact variance. {APPROXIMATE_VARIANCE}")
 
     def samples(self) -> tuple[BoolArray, FloatArray]:
         raise VarianceError(f"The samples of 'pareto' have no exact probabilities. {SIMULATE}")

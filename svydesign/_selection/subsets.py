@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _limits
 from .._arrays import BoolArray, FloatArray, IntArray, group_sum
@@ -52,7 +53,9 @@ def sum_over(taken: BoolArray, values: FloatArray) -> FloatArray:
     return np.asarray(np.einsum("ij,j->i", taken, values))
 
 
-def merged(packed: np.ndarray, chance: FloatArray, size: int) -> tuple[BoolArray, FloatArray]:
+def merged(
+    packed: NDArray[np.uint8], chance: FloatArray, size: int
+) -> tuple[BoolArray, FloatArray]:
     """The distinct samples among rows of packed bits, with their probabilities added."""
     rows = np.ascontiguousarray(packed).view(f"V{packed.shape[1]}").ravel()
     _, first, sample = np.unique(rows, return_index=True, return_inverse=True)

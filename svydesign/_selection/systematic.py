@@ -12,7 +12,7 @@ from attrs import frozen
 from .. import _limits
 from .._arrays import BoolArray, FloatArray, IntArray, group_sum
 from .circle import Circle, rounding_error
-from .method import APPROXIMATE, Method, blocks
+from .method import APPROXIMATE, APPROXIMATE_VARIANCE, Method, blocks
 from .subsets import SIMULATE, check_listing, merged, subsets
 
 # Each pair sums over all sets of the other units.
@@ -137,6 +137,15 @@ class RandomSystematic(Method):
         hit = np.diff(np.ceil(ends[row] - start[:, None]), prepend=0) > 0
         taken = np.take_along_axis(hit, np.argsort(order)[row], axis=1)
         return merged(np.packbits(taken, axis=1), width[row, piece] / len(order), size)
+
+    def variance(self, z: FloatArray) -> float:
+        if self.n == 1:
+            return float(self.p @ z**2)
+        if self._is_even():
+            return self._even_variance(z)
+        what = "units for the exact variance of 'random-systematic'"
+        _limits.within(len(z), MOST_UNITS_FOR_JOINT, what, APPROXIMATE_VARIANCE)
+        return float(self.p @ z**2 + z @ self.joint(np.arange(len(z))) @ z)
 
     def separates_units(self) -> bool:
         if self.n == 1 or self._is_even():
