@@ -172,14 +172,19 @@ class Written:
         if self.options.decimal:
             return self.options.decimal
         # Among numbers with points, a quoted "1,3" is more likely a list of answers.
-        if self.sheet.comma_separated and "." in file_marks:
+        if self.sheet.sep == "," and "." in file_marks:
             return "."
         if self.marks:
             return self.marks.most_common(1)[0][0]
+        if file_marks == {","} and self.sheet.sep != ";" and self._all_have("."):
+            return None  # These may as well be three decimals, and that comma a list of answers.
         if len(file_marks) == 1:
             return next(iter(file_marks))
         with_comma = any(isinstance(cell, str) and "," in cell for cell in self.values)
-        return "." if self.sheet.comma_separated and not with_comma else None
+        return "." if self.sheet.sep == "," and not with_comma else None
+
+    def _all_have(self, mark: str) -> bool:
+        return all(mark in str(self.values[k]) for k in self.readings or ())
 
     def _explain(self, faults: dict[int, str], mark: str | None) -> str:
         k, kind = next(iter(faults.items()))

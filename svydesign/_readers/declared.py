@@ -39,7 +39,7 @@ def finished(declared: Declared, file: str, options: Options) -> Loaded:
         column = _without_user_codes(column, options)
         labels = _valid_labels(declared.labels.get(name, {}), ranges, name, options)
         if name in options.numeric and column.dtype.kind == "O":
-            sheet = Sheet(frame, file, "row", lambda row: row + 1, comma_separated=True)
+            sheet = Sheet(frame, file, "row", lambda row: row + 1, sep=",")
             column = Written(column, sheet, options).column(set())
         elif name in options.text and column.dtype.kind != "O":
             column = _categorical(column, labels)

@@ -60,7 +60,7 @@ def read_delimited(data: bytes, file: str, options: Options) -> Sheet:
     cells = _checked_rows(cells, body, header, one_line_each, number, options)
     kept = [j for j, name in enumerate(header) if name or _has_values(cells[j])]
     cells = cells[kept].set_axis([names[j] for j in kept], axis=1)
-    return Sheet(cells, file, "line", number, seen, body.sep == ",")
+    return Sheet(cells, file, "line", number, seen, body.sep)
 
 
 def _split(lines: Lines, options: Options) -> tuple[list[str], list[list[str]], Lines]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-import lzma
 import struct
 import warnings
 import zipfile
@@ -26,7 +25,6 @@ _SIGNS_OF_DAMAGE = (
     SyntaxError,
     TypeError,
     ValueError,
-    lzma.LZMAError,
     struct.error,
     zipfile.BadZipFile,
     zlib.error,

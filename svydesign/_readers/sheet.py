@@ -40,7 +40,8 @@ class Sheet:
     number: Callable[[int], int]
     # The decimal marks seen in the columns that already hold numbers.
     marks: frozenset[str] = frozenset()
-    comma_separated: bool = False
+    # A text file's separator.
+    sep: str = ""
 
     def place(self, row: Any) -> str:
         return f"{self.unit} {self.number(row)}"
@@ -170,12 +171,12 @@ def _units(table: pd.DataFrame) -> Any:
 
 
 def _totals(cells: pd.DataFrame, table: pd.DataFrame) -> Any:
-    """The last row if it is labelled as a summary, or has gaps and otherwise the columns' sums."""
-    last = cells.iloc[-1]
-    for j, cell in enumerate(last):
-        labelled = isinstance(cell, str) and _SUMMARY.fullmatch(cell.strip())
-        if labelled and cells.iloc[:, j].eq(cell).sum() == 1:
-            return table.index[-1]
+    """A row near an end that is labelled as a summary, or a last row of the columns' sums."""
+    for at in (-1, -2, -3, 0):
+        for j, cell in enumerate(cells.iloc[at]):
+            labelled = isinstance(cell, str) and _SUMMARY.fullmatch(cell.strip())
+            if labelled and cells.iloc[:, j].eq(cell).sum() == 1:
+                return table.index[at]
     sums = 0
     for _, column in table.items():
         if column.dtype.kind in "if" and pd.notna(column.iloc[-1]):
@@ -185,4 +186,4 @@ def _totals(cells: pd.DataFrame, table: pd.DataFrame) -> Any:
             if not np.isclose(total, column.iloc[-1], rtol=1e-6) or (above > 0).sum() < 3:
                 return None
             sums += 1
-    return table.index[-1] if sums > 1 or (sums and last.isna().any()) else None
+    return table.index[-1] if sums > 1 or (sums and cells.iloc[-1].isna().any()) else None

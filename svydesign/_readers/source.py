@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import bz2
-import gzip
+import importlib
 import io
-import lzma
 import os
 import re
 import zipfile
@@ -26,11 +24,7 @@ _SIGNATURES = {
     "rda": rb"RD[AX][23]\r?\n",
     "rds": rb"X\n\x00\x00\x00|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n",
 }
-_PACKED = {
-    rb"\x1f\x8b": gzip.decompress,
-    rb"BZh\d1AY": bz2.decompress,
-    rb"\xfd7zXZ": lzma.decompress,
-}
+_PACKED = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY": "bz2", rb"\xfd7zXZ": "lzma"}
 _BINARY_SUFFIXES = {".xlsx", ".xlsm", ".parquet", ".dta", ".sav", ".zsav", ".sas7bdat", ".xpt"}
 _BINARY_SUFFIXES |= {".rds", ".rda", ".rdata"}
 
@@ -74,10 +68,20 @@ def identify(data: bytes, suffix: str) -> tuple[str, bytes]:
     return "text", data
 
 
+def _decompressed(data: bytes, module: str) -> bytes:
+    # Some builds of Python lack bz2 or lzma, so these load only for a file that needs them.
+    try:
+        library = importlib.import_module(module)
+    except ImportError:
+        raise DataError(f"this Python was built without {module}. Unpack the file first.") from None
+    with parsing("a compressed file", getattr(library, "LZMAError", OSError)):
+        return bytes(library.decompress(data))
+
+
 def _unpacked(data: bytes) -> bytes:
-    for signature, unpack in _PACKED.items():
+    for signature, module in _PACKED.items():
         if re.match(signature, data):
-            return unpack(data)
+            return _decompressed(data, module)
     if not data.startswith(b"PK\x03\x04"):
         return data
     with zipfile.ZipFile(io.BytesIO(data)) as archive:

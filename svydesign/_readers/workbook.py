@@ -64,7 +64,8 @@ def _choose(sheets: Sheets, options: Options) -> str:
         if visible
     }
     tables = [name for name in widths if sum(width > 1 for width in widths[name]) > 1]
-    found = tables or [name for name in widths if widths[name]] or list(sheets)[:1]
+    headed = [name for name in widths if max(widths[name], default=0) > 1]
+    found = tables or headed or [name for name in widths if widths[name]] or list(sheets)[:1]
     if len(found) != 1:
         raise DataError(
             f"the sheets {quoted(found)} each hold a table. Choose one, as in "

@@ -25,6 +25,8 @@ from svydesign import (
     svytotal,
     update,
 )
+from svydesign._readers.options import Options
+from svydesign._readers.read import load
 
 
 @pytest.fixture
@@ -135,6 +137,7 @@ def test_ids_of_uneven_length_group_but_do_not_measure(read):
         ('g,y\na,"1,234"\nb,12\n', r"line 2 has '1,234'"),
         ("g;y\na;1,5\nb;2,5\nc;3.5\n", "line 4 has '3.5'.*decimal mark elsewhere"),
         ('x,y\n0.5,1\n1.5,"1,3"\n', "line 3 has '1,3'"),
+        ('q,w\n"1,3",12.345\n2,44.210\n', "line 2 has '12.345'"),
         ("g,y\na,12%\nb,15%\n", "percent sign"),
         ("g,y\na,$12\nb,€15\n", r"line 2 has '\$12'"),
         ("g,y\na,12²\nb,15\n", "line 2 has '12²'"),
@@ -153,6 +156,7 @@ def test_the_decimal_mark_comes_from_the_option_or_from_other_cells(read):
     assert read("x;y\n0,5;1.234\n")["y"].item() == 1234
     assert read("x;y\n0.5;1.234\n")["y"].item() == 1.234
     assert read("x,y\n5,1.234\n")["y"].item() == 1.234
+    assert read('x,y\n"0,5",1.234\n', decimal=",").iloc[0].tolist() == [0.5, 1234]
     late = "x;y\n" + "1;1.234\n" * 500 + "0,5;12\n"
     assert read(late)["y"].iloc[0] == 1234
 
@@ -164,6 +168,7 @@ def test_the_decimal_mark_comes_from_the_option_or_from_other_cells(read):
         "Exported,2020-01-31\nBy,me\ng,y,w\na,1,5\nb,2,5\n",
         ',y\n"1",1\n"2",2\n',
         '"g"\t"y"\n"1"\t"a"\t1\n"2"\t"b"\t2\n',
+        "g\tx\ty\n\t\t1\nb\t\t2\n",
         "g   y\na   1\nb   2\n",
         "g,y\na,1,\nb,2,\n",
         "g,y,2019,2020\na,1,5,5\nb,2,5,5\n",
@@ -264,9 +269,6 @@ def test_every_table_argument_takes_a_path(tmp_path, election, clus1):
 @pytest.mark.filterwarnings("ignore::svydesign.SurveyWarning")
 @given(st.text(',;\t"\n\r .01a-e\0é', max_size=40))
 def test_any_text_gives_a_table_or_a_message(text):
-    from svydesign._readers.options import Options
-    from svydesign._readers.read import load
-
     try:
         table = load("file", Options(), text.encode()).frame
     except SurveyError as error:

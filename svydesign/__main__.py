@@ -1,0 +1,6 @@
+"""`python -m svydesign`: the same as the `svydesign` command."""
+
+from ._cli.main import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,146 @@
+"""The entry point: run a command, write its output, and report what went wrong in one message."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from .._errors import ArgumentError, SurveyError, SurveyWarning
+from .._reports.markup import one_line
+from .._reports.saving import FORMATS, format_of, write_whole
+from .commands import describe, draw_sample, estimate
+from .parser import parse_arguments
+
+BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
+# The library's messages name arguments; here they are flags.
+_NAMES = "variance|frame|family|link|type|rho|scale|rscales|degf"
+_AS_FLAGS = {
+    r"\bna_rm=True": "--na-rm",
+    r" Give na_rm_by=True if that is intended\.": "",
+    r"\blonely_psu=": "--lonely-psu ",
+    rf"(?<![\w(])({_NAMES})=(?=[\s.,]|$)": r"--\1",
+    rf"(?<![\w(])({_NAMES})=(?=\S)": r"--\1 ",
+    r"(with|[Uu]se) subset\(\)": r"\1 --subset",
+    r"^(level|digits|seed|quantiles) (?=must)": r"--\1 ",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SurveyWarning)
+        try:
+            remark = _run(parse_arguments(list(sys.argv[1:] if argv is None else argv)))
+        except SurveyError as error:
+            # A warning on the way, such as one about a misspelt stratum, is often the cause.
+            earlier = [text for text in _texts(caught) if text != str(error)]
+            _tell("error: " + " Before that: ".join(map(_as_flags, [str(error), *earlier])))
+            return BAD_INPUT
+        except MemoryError:
+            _tell("error: There isn't enough memory. Use a file with fewer columns.")
+            return BAD_INPUT
+        except BrokenPipeError:
+            # Python flushes once more on its way out, and must find somewhere to write.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return CLOSED_PIPE
+        except KeyboardInterrupt:
+            return INTERRUPTED
+    for text in _texts(caught):
+        _tell(f"warning: {_as_flags(text)}")
+    if remark:
+        _tell(remark)
+    return 0
+
+
+def _texts(caught: list[warnings.WarningMessage]) -> list[str]:
+    return list(dict.fromkeys(str(warning.message) for warning in caught))
+
+
+def _as_flags(message: str) -> str:
+    for argument, flag in _AS_FLAGS.items():
+        message = re.sub(argument, flag, message)
+    return re.sub(r"(rows?) ([\d, ]*\d)( and [\d,]+ more)? \(counting from 0\)", _from_one, message)
+
+
+def _from_one(rows: re.Match[str]) -> str:
+    numbers = ", ".join(str(int(number) + 1) for number in rows[2].split(", "))
+    return f"{rows[1]} {numbers}{rows[3] or ''} (counting from 1, below the header)"
+
+
+def _tell(message: str) -> None:
+    # Line breaks stay, since a message about a formula points into it on the next line.
+    print("svydesign: " + "\n".join(map(one_line, message.split("\n"))), file=sys.stderr)
+
+
+def _run(args: Namespace) -> str | None:
+    output = None if args.output == "-" else args.output
+    format = _format(args, output)
+    if output is not None:
+        _refuse_inputs(args, output)
+    outcome = {"draw": draw_sample, "describe": describe}.get(args.command, estimate)(args)
+    own_text = format == "text" and outcome.text
+    data = own_text.encode(errors="replace") if own_text else outcome.table._as(format)
+    if output is None:
+        _print(data, format)
+    else:
+        write_whole(output, data)
+    return outcome.remark
+
+
+def _format(args: Namespace, output: str | None) -> str:
+    """The format to write, checked before any work is done."""
+    format: str = args.format or (
+        format_of(output) if output is not None else "csv" if args.command == "draw" else "text"
+    )
+    named = FORMATS.get(Path(output or "").suffix.lower(), format)
+    if named != format and "excel" in (named, format):
+        raise ArgumentError(f"--format {format} doesn't fit the name {output}. Change one of them.")
+    if format == "excel" and output is None:
+        raise ArgumentError("A workbook can't be printed. Add --output table.xlsx.")
+    styled = vars(args).get("digits") is not None or vars(args).get("title")
+    if styled and format in ("csv", "json"):
+        raise ArgumentError(f"{format} is not rounded or titled. Leave out --digits and --title.")
+    return format
+
+
+def _refuse_inputs(args: Namespace, output: str) -> None:
+    target = os.path.expanduser(output)
+    for name in ("file", "frame", "catalog", "frame_catalog"):
+        source = getattr(args, name, None)
+        if source is None or not os.path.isfile(target):
+            continue
+        try:
+            found = (
+                os.fstat(sys.stdin.fileno())
+                if source == "-"
+                else os.stat(os.path.expanduser(source))
+            )
+        except OSError:
+            continue
+        if os.path.samestat(found, os.stat(target)):
+            raise ArgumentError(f"--output {output} would overwrite an input. Choose another name.")
+
+
+def _print(data: bytes, format: str) -> None:
+    """Text follows the terminal's encoding; what other programs read is always UTF-8."""
+    stream = getattr(sys.stdout, "buffer", None)
+    if stream is None:
+        print(data.decode(), end="")
+        return
+    if format == "text":
+        data = data.decode().encode(sys.stdout.encoding, "replace")
+    try:
+        # An unbuffered stream may take only part of it at a time.
+        rest = memoryview(data)
+        while rest:
+            rest = rest[stream.write(rest) :]
+        stream.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise SurveyError(f"The output can't be written ({error.strerror}).") from error

@@ -1,0 +1,18 @@
+"""Plots that account for the weights. They need matplotlib, which loads when one is drawn.
+
+Each draws on `ax=` or on a new figure, and returns the Axes, for matplotlib to restyle or save.
+"""
+
+from ._diagnostics import plot_study, plot_weights
+from ._estimates import plot_cdf, plot_estimates
+from ._variables import svyboxplot, svyhist, svyplot
+
+__all__ = [
+    "plot_cdf",
+    "plot_estimates",
+    "plot_study",
+    "plot_weights",
+    "svyboxplot",
+    "svyhist",
+    "svyplot",
+]
