@@ -37,6 +37,11 @@ def axes(given: Any, height: float = 4.2) -> Axes:
     return panels(given, 1, (6.4, height))[0]
 
 
+def pale() -> Any:
+    """A see-through shade of the style's first colour."""
+    return need("matplotlib.colors", "Plotting").to_rgba("C0", 0.3)
+
+
 def height_for(rows: float) -> float:
     return max(2.2, 1.1 + 0.3 * rows)
 

@@ -162,7 +162,7 @@ def svyboxplot(
         boxes,
         widths=0.55 if keys else 0.3,
         patch_artist=True,
-        boxprops={"facecolor": ("C0", 0.3), "edgecolor": "C0"},
+        boxprops={"facecolor": _canvas.pale(), "edgecolor": "C0"},
         medianprops={"color": "C0", "linewidth": 2.2, "solid_capstyle": "butt"},
         whiskerprops={"color": "C0"},
         capprops={"color": "C0"},
@@ -223,7 +223,7 @@ def svyplot(
         # The more points there are, the smaller the typical one.
         largest = min(400, np.clip(9000 / len(x), 3, 60) / relative.mean())
         ax.scatter(
-            x, y, largest * relative, facecolors=[("C0", 0.3)], edgecolors="C0", linewidths=0.6
+            x, y, largest * relative, facecolors=[_canvas.pale()], edgecolors="C0", linewidths=0.6
         )
     elif style == "transparent":
         ax.scatter(x, y, s=22, alpha=0.8 * relative, linewidths=0)
