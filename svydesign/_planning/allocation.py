@@ -72,12 +72,12 @@ def allocate(
         if cost is None:
             raise ArgumentError("budget needs cost, the cost of a unit in each stratum.")
         budget = positive(budget, "budget") * (1 + ROUNDING)
-        _check_enough(budget, price @ least, "budget", minimum)
+        _check_enough(budget, float(price @ least), "budget", minimum)
         counts = np.floor(_shares(merit, least, most, price, budget))
-        _spend(budget - price @ counts, counts, most, spread, price)
+        _spend(budget - float(price @ counts), counts, most, spread, price)
     else:
         raise ArgumentError("Give either n, the total sample size, or budget.")
-    return pd.Series(counts.astype(np.int64), strata.index, name="n")
+    return pd.Series(counts, strata.index, dtype=int, name="n")
 
 
 class _Strata:
@@ -102,7 +102,7 @@ class _Strata:
 
     def numbers(self, given: Any, argument: str) -> FloatArray:
         if isinstance(given, Mapping | pd.Series) and (
-            absent := [label for label, value in given.items() if pd.isna(value) is True]
+            absent := [label for label, value in given.items() if _is_missing(value)]
         ):
             # The standard deviation of a stratum of one unit is the usual case.
             raise ArgumentError(f"{argument} is missing for stratum {quoted(absent)}. Fill it in.")
@@ -120,6 +120,10 @@ class _Strata:
 
     def spell(self, marked: Any) -> str:
         return "stratum " + quoted(self.labels[h] for h in np.flatnonzero(marked))
+
+
+def _is_missing(value: Any) -> bool:
+    return pd.api.types.is_scalar(value) and bool(pd.isna(value))
 
 
 def _check_enough(given: float, needed: float, argument: str, minimum: int) -> None:
@@ -149,7 +153,7 @@ def _shares(
 
     # The sum is linear in λ between the values at which a stratum meets a bound.
     knots = np.unique(np.append(0, np.stack([least, most])[:, useful] / merit[useful]))
-    above = min(bisect_left(knots, total, key=lambda rate: price @ at(rate)), len(knots) - 1)
+    above = min(bisect_left(knots, total, key=lambda rate: float(price @ at(rate))), len(knots) - 1)
     ends = knots[above - 1 : above + 1]
     return at(float(np.interp(total, [price @ at(rate) for rate in ends], ends)))
 

@@ -125,6 +125,9 @@ def _record_stage(
             sum_sq=add("sum_sq", stage.sum_sq, grouping.row_stratum),
             sum_cube=add("sum_cube", stage.sum_cube, grouping.row_stratum),
         )
+    if stage.repeats and terms.cluster is None and stage.method == "random-systematic":
+        # Its joint probabilities ask whether two rows are one unit, and no order tells.
+        terms = evolve(terms, cluster=add("unit", unit + 1, unit))
     if stage.repeats and terms.cluster is not None:
         terms = evolve(terms, hit=columns.reserve(f"stage{stage.number}_hit"))
     return terms

@@ -13,13 +13,12 @@ from attrs import frozen
 
 from .. import _limits
 from .._arrays import FloatArray, IntArray, group_count, group_sum
+from .._selection.subsets import MOST_SAMPLES, SIMULATE
 from .batch import Batch, descend, list_hits, runs
 from .plan import PlannedStage
 
-MOST_SAMPLES = 5_000_000
 # The selections of all strata of a stage are held at once.
 MOST_HITS = 20_000_000
-_REMEDY = "Simulate instead, with reps=10_000 or so."
 
 
 @frozen(eq=False)
@@ -45,7 +44,7 @@ def _radices(group: IntArray, groups: int, counts: IntArray) -> tuple[IntArray, 
     """For sorted groups: each member's product of the counts before it, and each group's."""
     logs = np.log(counts)
     products = np.exp(np.minimum(group_sum(group, logs, groups), 100)).round()
-    _limits.within(products.max(), MOST_SAMPLES, "possible samples (at the least)", _REMEDY)
+    _limits.within(products.max(), MOST_SAMPLES, "possible samples (at the least)", SIMULATE)
     radix = np.ones(len(group), dtype=np.intp)
     # Within the limit, a group has few members with more than one outcome.
     rest = np.flatnonzero(counts > 1)
@@ -73,7 +72,7 @@ def _selections(stage: PlannedStage, below: IntArray, parents: int) -> tuple[_Se
         owners.append(row + selections)
         units.append(stage.members(h)[place])
         selections, hits = selections + len(chance), hits + len(row)
-        _limits.within(hits, MOST_HITS, "units in all possible selections", _REMEDY)
+        _limits.within(hits, MOST_HITS, "units in all possible selections", SIMULATE)
     stratum, owner, unit = map(np.concatenate, (strata, owners, units))
     hit_radix, each = _radices(owner, selections, below[unit])
     outcomes = group_sum(stratum, each, stage.strata).astype(np.intp)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from functools import partial
+from functools import partial, reduce
+from operator import add
 from typing import Any, Literal
 
 import numpy as np
@@ -21,18 +23,21 @@ from .arguments import seed_sequence, whole
 from .batch import Batch, random_batch
 from .drawing import Record
 from .enumeration import Enumeration
-from .expectation import exact_expectation, has_exact_expectation
+from .expectation import exact_expectations
 from .frame import study_variable
 from .moments import Figures, Moments
 from .plan import PlannedStage, plan
-from .running import in_order, progress
+from .progress import progress
 from .sizing import critical_value
 from .study import Study
 from .trial import FrameJoint, Methods, OneByOne, Trial, is_batched, units_of
 from .true_variance import cheap_variances, over_reach, stage_totals
+from .warned import Warned
 
 # The most samples in a chunk. Small enough for a usual study to keep several workers busy.
 CHUNK = 2_000
+# The most tasks for an executor. Each carries the frame's arrays to its worker.
+TASKS = 100
 # An error below this share of Σ|y| is rounding.
 ROUNDING = 1e-12
 
@@ -80,7 +85,7 @@ def evaluate(
     """
     critical, exact = critical_value(level), _is_exact(reps, seed)
     one_of(lonely_psu, LONELY_RULES, "lonely_psu")
-    if executor is not None and not callable(getattr(executor, "submit", None)):
+    if executor is not None and not isinstance(executor, Executor):
         raise ArgumentError(
             f"executor must be a concurrent.futures executor, not {type(executor).__name__}. "
             "For several cores give ProcessPoolExecutor(), and for Dask client.get_executor()."
@@ -96,18 +101,16 @@ def evaluate(
     slow = None if all(map(is_batched, specs.values())) else OneByOne(Record.of(planned), values)
     joints = tuple(map(FrameJoint, stages))
     trial = Trial(stages, joints, unit_totals, tuple(specs.values()), lonely_psu, slow)
-    trial.run(pilot)
+    warned = Warned.by(partial(trial.run, pilot))
 
     totals = stage_totals(stages, unit_totals)
     noise = ROUNDING * float(np.abs(values).sum())
-    job = _Job(source, trial, float(totals[0].sum()), float(values.sum()), critical, noise)
+    job = _Job(source, trial, float(totals[0].sum()), float(values.sum()), critical, noise, warned)
     moments = _run(job, _chunk_size(stages), executor)
     known, expected = np.nan, np.full(len(specs), np.nan)
     if not exact and (within := cheap_variances(stages, totals)) is not None:
         known = sum(map(over_reach, stages, within))
-        for k, methods in enumerate(specs.values()):
-            if has_exact_expectation(stages, methods):
-                expected[k] = exact_expectation(stages, methods, totals, within)
+        expected = exact_expectations(stages, specs.values(), totals, within)
     figures = Figures(moments, exact, known, expected)
     if figures.variance <= noise**2:
         warn(f"Every sample gives the same total of {name}, so the relative figures are NaN.")
@@ -171,7 +174,7 @@ class _Random:
     seed: np.random.SeedSequence
 
     def batch(self, start: int, stop: int) -> tuple[Batch, FloatArray]:
-        # The child that `spawn` gives at this position, whichever worker asks and whenever.
+        # The seed's child number `start`, as `spawn` makes it, whichever worker asks and whenever.
         child = np.random.SeedSequence(self.seed.entropy, spawn_key=(*self.seed.spawn_key, start))
         batch = random_batch(self.stages, stop - start, np.random.default_rng(child))
         return batch, np.ones(batch.samples)
@@ -186,6 +189,7 @@ class _Job:
     total: float
     critical: float
     noise: float
+    warned: Warned
 
 
 def _run_chunk(job: _Job, chunk: range) -> Moments:
@@ -202,17 +206,21 @@ def _chunk_size(stages: Sequence[PlannedStage]) -> int:
     return int(np.clip(BLOCK_CELLS / cells, 1, CHUNK))
 
 
-def _run(job: _Job, size: int, executor: Executor | None) -> Moments:
+def _run_task(job: _Job, starts: range) -> Moments:
+    chunks = (range(start, min(start + starts.step, starts.stop)) for start in starts)
+    with job.warned.silenced_elsewhere():
+        return reduce(add, (_run_chunk(job, chunk) for chunk in chunks))
+
+
+def _run(job: _Job, chunk: int, executor: Executor | None) -> Moments:
+    """A task is a run of chunks. Its bounds fix the order of the sums, whoever works on it."""
     samples = job.source.samples
-
-    def chunks() -> Iterator[range]:
-        return (range(start, min(start + size, samples)) for start in range(0, samples, size))
-
-    moments = None
-    with progress(samples) as advance:
-        results = in_order(partial(_run_chunk, job), chunks(), executor)
-        for chunk, result in zip(chunks(), results, strict=True):
-            moments = result if moments is None else moments + result
-            advance(len(chunk))
-    assert moments is not None
-    return moments
+    span = chunk * math.ceil(samples / chunk / TASKS)
+    tasks = [range(start, min(start + span, samples), chunk) for start in range(0, samples, span)]
+    results = []
+    with job.warned.silenced(), progress(samples) as advance:
+        running = (map if executor is None else executor.map)(partial(_run_task, job), tasks)
+        for task, result in zip(tasks, running, strict=True):
+            results.append(result)
+            advance(task.stop - task.start)
+    return reduce(add, results)

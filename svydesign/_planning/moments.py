@@ -13,6 +13,8 @@ from attrs import frozen
 from .._arrays import BoolArray, FloatArray
 
 SQUARED_ERROR, ESTIMATE, SQUARE, COVERED, NEGATIVE = range(5)
+# A figure's derivatives by the means of some features.
+Slopes = dict[int, FloatArray | float]
 
 
 @frozen(eq=False)
@@ -60,7 +62,7 @@ class Figures:
     def variance_se(self) -> float:
         return float(self._error({SQUARED_ERROR: 1.0})[0])
 
-    def _error(self, slopes: dict[int, FloatArray | float]) -> FloatArray:
+    def _error(self, slopes: Slopes) -> FloatArray:
         gradient = np.zeros(self.moments.means.shape)
         if self.enumerated:
             return gradient[:, 0]
@@ -79,24 +81,24 @@ class Figures:
         simulated = np.isnan(self.expected)
         expected = np.where(simulated, mean, self.expected)
         mse, scale = spread + (mean - true) ** 2, true or np.nan
-        mse_slopes = {SQUARED_ERROR: 2 * (true - mean), ESTIMATE: -2 * true, SQUARE: 1.0}
+        mse_slopes: Slopes = {SQUARED_ERROR: 2 * (true - mean), ESTIMATE: -2 * true, SQUARE: 1.0}
         relative_slopes = {feature: slope / scale**2 for feature, slope in mse_slopes.items()}
         relative_slopes[SQUARED_ERROR] -= 2 * mse / scale**3
         with np.errstate(all="ignore"):
             cv = np.sqrt(spread) / np.abs(mean)
             steep = np.where(cv > 1e-7, 1 / (cv * mean**2), 0)
-            cv_slopes = {ESTIMATE: np.nan_to_num(-steep * square / mean), SQUARE: steep / 2}
-        figures: dict[str, tuple[FloatArray, dict[int, FloatArray | float]]] = {
+            cv_slopes: Slopes = {ESTIMATE: np.nan_to_num(-steep * square / mean), SQUARE: steep / 2}
+        figures: dict[str, tuple[FloatArray, Slopes]] = {
             "relative_bias": (
                 expected / scale - 1,
                 {ESTIMATE: simulated / scale, SQUARED_ERROR: -expected / scale**2},
             ),
-            "cv": (cv, dict(cv_slopes)),
-            "mse": (mse, dict(mse_slopes)),
+            "cv": (cv, cv_slopes),
+            "mse": (mse, mse_slopes),
             "coverage": (means[:, COVERED], {COVERED: 1.0}),
             "negative": (means[:, NEGATIVE], {NEGATIVE: 1.0}),
             "expectation": (expected, {ESTIMATE: simulated * 1.0}),
-            "relative_mse": (mse / scale**2, dict(relative_slopes)),
+            "relative_mse": (mse / scale**2, relative_slopes),
         }
         values = {name: value for name, (value, _) in figures.items()}
         errors = {f"{name}_se": self._error(slopes) for name, (_, slopes) in figures.items()}

@@ -21,6 +21,9 @@ from .._variance.units import StratumNames
 from .frame import frame_scope
 from .stage_sizes import by_stage, by_stratum
 
+# A scheme holds its method's tables, and a stage can have a scheme for every cluster above it.
+KEPT_SCHEMES = 1_000
+
 
 @frozen(eq=False)
 class PlannedStage:
@@ -117,9 +120,12 @@ class PlannedStage:
     def scheme(self, stratum: int) -> Scheme:
         """The selection among a stratum's `members`."""
         kind = int(self.kind[stratum])
-        if kind not in self._schemes:
-            self._schemes[kind] = scheme(self.probs[self.members(stratum)], self.method)
-        return self._schemes[kind]
+        if kind in self._schemes:
+            return self._schemes[kind]
+        made = scheme(self.probs[self.members(stratum)], self.method)
+        if len(self._schemes) < KEPT_SCHEMES:
+            self._schemes[kind] = made
+        return made
 
 
 @frozen(eq=False)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._arrays import FloatArray
 from .._design.grouping import Grouping
-from .._errors import ArgumentError, nearest, quoted
+from .._errors import ArgumentError, listing, nearest, quoted
 from .._formula.keys import finite_numbers
 from .._formula.values import spell_level
 from .arguments import is_number
@@ -19,7 +19,7 @@ from .arguments import is_number
 Label = tuple[str, ...]
 
 
-def by_stage(n: object, stages: int) -> list[object]:
+def by_stage(n: Any, stages: int) -> list[object]:
     """An entry for each stage."""
     is_vector = isinstance(n, np.ndarray) and n.ndim == 1
     entries = list(n) if isinstance(n, list | tuple) or is_vector else [n]
@@ -51,16 +51,16 @@ def by_stratum(n: Any, grouping: Grouping, own: int) -> FloatArray:
         raise ArgumentError("n repeats a stratum. Give each once.")
     values = dict(zip(given, finite_numbers(list(given.values()), "n").tolist(), strict=True))
     labels = _matching_labels(values, grouping, own)
-    known = set(labels)
+    known = dict.fromkeys(labels)
     # allocate() gives 0 to a category without units.
-    extra = [".".join(label) for label, size in values.items() if size and label not in known]
+    extra = [_spell(label) for label, size in values.items() if size and label not in known]
     absent = np.array([label not in values for label in labels])
     faults = []
     if absent.any():
         faults.append(f"n has no size for {grouping.spell_strata(absent)}. Give one for each.")
     if extra:
-        hint = nearest(extra[0], (".".join(label) for label in labels))
-        faults.append(f"n names {quoted(extra)}, which the frame lacks. {hint}")
+        hint = nearest(extra[0], map(_spell, known), "{}")
+        faults.append(f"n names {listing(extra)}, which the frame lacks. {hint}")
     if faults:
         raise ArgumentError(" ".join(faults))
     return np.array([values[label] for label in labels])
@@ -68,6 +68,10 @@ def by_stratum(n: Any, grouping: Grouping, own: int) -> FloatArray:
 
 def _label(key: object) -> Label:
     return tuple(map(spell_level, key if isinstance(key, tuple) else (key,)))
+
+
+def _spell(label: Label) -> str:
+    return repr(label[0] if len(label) == 1 else label)
 
 
 def _matching_labels(values: dict[Label, float], grouping: Grouping, own: int) -> list[Label]:
@@ -83,6 +87,8 @@ def _matching_labels(values: dict[Label, float], grouping: Grouping, own: int) -
         chosen: list(zip(*(columns[k] for k in chosen), strict=True)) for chosen in (usual, *others)
     }
     misfit = {chosen: len(values.keys() ^ set(labels)) for chosen, labels in options.items()}
+    if own and not misfit[usual]:
+        return options[usual]
     fitting = [chosen for chosen in options if not misfit[chosen]]
     if len({tuple(values[label] for label in options[chosen]) for chosen in fitting}) > 1:
         raise ArgumentError(

@@ -9,7 +9,7 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from .. import _limits
-from .._arrays import BLOCK_CELLS, FloatArray, IntArray, group_sum, indicator
+from .._arrays import FloatArray, IntArray, group_sum, indicator
 from .._design.operations import update
 from .._estimators.totals import svytotal
 from .._variance.double_sums import HorvitzThompson, YatesGrundy
@@ -24,6 +24,8 @@ from .plan import PlannedStage
 Methods = tuple[VarianceMethod, ...]
 # The most joint probabilities of a stage that are kept.
 MOST_JOINTS = _limits.MATRIX_ORDER**2
+# Double sums are fastest while their arrays stay in the processor's cache.
+PAIRS_AT_ONCE = 100_000
 
 
 @frozen(eq=False)
@@ -59,9 +61,12 @@ class _BatchJoint:
     hits: Hits
 
     def pairs(self, first: IntArray, second: IntArray) -> FloatArray:
-        stage, visit = self.frame.stage, self.hits.visit[first]
-        stratum, place = self.hits.stratum[visit], stage.place[self.hits.unit]
-        joint = np.empty(len(first))
+        stage = self.frame.stage
+        place = stage.place[self.hits.unit]
+        if self.frame.fits and stage.strata == 1:
+            return self.frame.among(0, place[first], place[second])
+        visit = self.hits.visit[first]
+        stratum, joint = self.hits.stratum[visit], np.empty(len(first))
         for some in groups_of(stage.kind[stratum] if self.frame.fits else visit):
             joint[some] = self.frame.among(
                 int(stratum[some[0]]), place[first[some]], place[second[some]]
@@ -148,8 +153,8 @@ class Trial:
         for k, (stage, hits) in enumerate(zip(self.stages, batch.stages, strict=True)):
             doubles = any(isinstance(s[k], HorvitzThompson | YatesGrundy) for s in self.specs)
             if doubles and stage.method != "poisson":
-                pairs += float(np.sum(stage.n[hits.stratum] ** 2))
-        return max(1, int(batch.samples / max(1, 2 * pairs / BLOCK_CELLS)))
+                pairs += float(np.sum(stage.n[hits.stratum] ** 2)) / 2
+        return max(1, int(batch.samples / max(1, pairs / PAIRS_AT_ONCE)))
 
     def _variances(self, batch: Batch) -> FloatArray:
         units = [

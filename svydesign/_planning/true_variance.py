@@ -9,13 +9,16 @@ import numpy as np
 
 from .._arrays import FloatArray, group_sum
 from .._errors import ArgumentError, DataError, LimitError, VarianceError, one_of
+from .._selection.traits import TRAITS
 from .._variance.single_sums import brewer_c
 from .frame import study_variable
 from .plan import Plan, PlannedStage, plan
 
 _BREWER = {f"brewer{variant}": variant for variant in (1, 2, 3, 4)}
 APPROXIMATIONS = ("first-order", "hajek", *_BREWER)
-CLOSED_FORMS = ("srs", "replace", "poisson")
+# The work within which an exact variance counts as cheap.
+CHROMY_STEPS = 10_000_000
+SUBSETS = 2**20
 
 
 def design_variance(
@@ -109,12 +112,17 @@ def _mean(stage: PlannedStage, z: FloatArray, weight: FloatArray) -> FloatArray:
     return (stage.total(weight * z) / np.where(mass > 0, mass, 1))[stage.stratum]
 
 
+def _is_simple_random(stage: PlannedStage) -> bool:
+    """For a stage of fixed size: with equal probabilities, a method that ignores order is."""
+    return not (stage.pps or stage.repeats or TRAITS[stage.method].ordered)
+
+
 def exact_variances(stage: PlannedStage, totals: FloatArray) -> FloatArray:
     """Per stratum, the variance of Σ totals/π over its selections."""
     p, z = stage.probs, totals * stage.weight
     if stage.method == "poisson":
         return stage.total(p * (1 - p) * z**2)
-    if stage.method in CLOSED_FORMS:
+    if stage.method == "replace" or _is_simple_random(stage):
         squares = stage.total(p * (z - _mean(stage, z, p)) ** 2)
         if stage.method == "replace":
             return squares
@@ -140,10 +148,10 @@ def cheap_variances(
 ) -> list[FloatArray] | None:
     """`exact_variances` of every stage, or None if one is out of reach or would take long."""
     for stage in stages:
-        # Chromy's sums over all starts, and random systematic selection over all subsets.
-        if stage.method == "chromy" and stage.pairs > 5_000**2:
+        if stage.method == "chromy" and stage.lengths @ stage.n > CHROMY_STEPS:
             return None
-        if stage.method == "random-systematic" and np.sum(2.0 ** stage.lengths.clip(0, 50)) > 2**14:
+        subsets = np.sum(2.0 ** np.minimum(stage.lengths, 50))
+        if stage.method == "random-systematic" and stage.pps and subsets > SUBSETS:
             return None
     try:
         return list(map(exact_variances, stages, totals))
