@@ -80,10 +80,9 @@ class Chromy(Method):
         what = "units times hits for the exact moments of 'chromy'"
         remedy = "Simulate the design, or estimate from a sample with SuccessiveDifference()."
         _limits.within(len(self.p) * max(self.n, width), MOST_STARTS_TIMES_HITS, what, remedy)
-        # Starts with close fractions cross at the same units, which keeps memory access local.
-        starts = np.argsort(self._circle.level[:-1], kind="stable")
+        starts = np.arange(len(self.p))
         for block in blocks(len(starts), max(self.n, width), cells):
-            yield self._start[starts[block]], Crossings.of(self._circle, self.p, starts[block])
+            yield self._start[block], Crossings.of(self._circle, self.p, starts[block])
 
     def joint(self, units: IntArray) -> FloatArray:
         size = len(units)

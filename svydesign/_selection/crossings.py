@@ -36,12 +36,7 @@ class Crossings:
         # Whole numbers that sort as the cumulated sums do, with no rounding.
         key = circle.whole * span + circle.level
         key = np.append(key[:-1], key + n * span)
-        wanted = circle.level[start] + span * np.arange(1, n + 1)[:, None]
-        # The same n crossings, whichever comes first; they are found quickest in frame order.
-        found = np.searchsorted(key, wanted) - 1
-        turn = np.arange(n)[:, None] + circle.whole[start] % n
-        unit = np.take_along_axis(np.vstack([found, found + len(p)]), turn, axis=0)
-        unit += len(p) * (circle.whole[start] // n)
+        unit = np.searchsorted(key, key[start] + span * np.arange(1, n + 1)[:, None]) - 1
         own = np.take(p, unit, mode="wrap")
         past = np.take(circle.fraction[1:], unit, mode="wrap") - circle.fraction[start]
         past += past < 0

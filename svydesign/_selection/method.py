@@ -31,7 +31,8 @@ def draw_by_size(
     rng: np.random.Generator, cumulated: FloatArray, shape: tuple[int, ...]
 ) -> IntArray:
     """Independent draws of one unit, with chances in proportion to the steps of `cumulated`."""
-    return np.searchsorted(cumulated[:-1], rng.random(shape) * cumulated[-1], "right")
+    points: FloatArray = rng.random(shape) * cumulated[-1]
+    return np.searchsorted(cumulated[:-1], points, "right")
 
 
 @frozen(eq=False)

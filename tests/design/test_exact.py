@@ -174,6 +174,7 @@ def test_refusals(formula, rows, message):
         variance(design)
 
 
+@pytest.mark.filterwarnings("ignore:.*negative variance")
 def test_compare_variances_skips_a_refusal():
     for method, offered in (("sampford", True), ("pareto", False)):
         design = Design(f"~ pps(x) + method('{method}')", FRAME.iloc[:3], frame=FRAME)
