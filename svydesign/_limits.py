@@ -14,6 +14,10 @@ ESTIMATES = 2_000_000
 MATRIX_ORDER = 5_000
 # A dense array of this many numbers takes 4 GB.
 DENSE_CELLS = 500_000_000
+# What a database engine may return for one estimate: groups, sums per group, and numbers in all.
+ENGINE_CELLS = 5_000_000
+ENGINE_SUMS = 10_000
+ENGINE_FIGURES = 100_000_000
 
 
 def within(count: float, limit: int, what: str, remedy: str) -> None:

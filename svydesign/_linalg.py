@@ -13,6 +13,8 @@ _RUN_CELLS = 65_536
 _RUN_ROWS = 8_192
 # A column counts as a combination of earlier ones if less than this share of it is new.
 _ALIASED = 1e-10
+# The same for cross-products, in which less can be told from rounding.
+_CANCELLED = 1e-9
 
 
 def runs(matrix: FloatArray) -> list[slice]:
@@ -58,6 +60,26 @@ def conditioned(matrix: FloatArray, weights: FloatArray) -> Conditioned:
     Normal equations square the condition number. They are used as they are only where that is
     harmless; otherwise, as with a year and its square, a QR factorisation comes first.
     """
+    basis = _conditioned(matrix, weights)
+    if weights.min() >= 0 or not len(basis.kept):
+        return basis
+    # Negative weights can cancel all that a column adds, which their sizes alone don't show.
+    products = cross_products(basis.matrix, weights)
+    sizes = cross_products(basis.matrix, np.abs(weights)).diagonal()
+    for j in range(len(products)):
+        if abs(products[j, j]) < _CANCELLED * sizes[j]:
+            others = np.delete(basis.kept, j)
+            rest = conditioned(matrix[:, others], weights) if len(others) else _nothing(matrix)
+            return Conditioned(rest.matrix, others[rest.kept], rest.transform)
+        products = products - np.outer(products[j], products[j]) / products[j, j]
+    return basis
+
+
+def _nothing(matrix: FloatArray) -> Conditioned:
+    return Conditioned(matrix[:, :0], np.arange(0), np.eye(0))
+
+
+def _conditioned(matrix: FloatArray, weights: FloatArray) -> Conditioned:
     width = matrix.shape[1]
     products = cross_products(matrix, np.abs(weights))
     norms = np.sqrt(products.diagonal())

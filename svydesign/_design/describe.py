@@ -24,16 +24,24 @@ def _selection(stage: Stage) -> str:
     return f"PPS, {how}" if units.pps else how
 
 
+def weight_lines(weights: FloatArray, domain: BoolArray | None) -> list[str]:
+    """The number of rows, and the range of their weights."""
+    used = weights if domain is None else weights[domain]
+    lines = [f"Rows: {len(weights)}" + ("" if domain is None else f", {len(used)} in the domain")]
+    if len(used):
+        lines.append(
+            f"Weights: {used.min():.5g} to {used.max():.5g}, adding up to {used.sum():.7g}"
+        )
+    return lines
+
+
 def describe(
     formula: str,
     stages: Sequence[Stage],
     methods: Sequence[VarianceMethod],
-    weights: FloatArray,
-    domain: BoolArray | None,
-    steps: Sequence[str],
-    replicates: int | None = None,
+    lines: Sequence[str],
 ) -> Summary:
-    """A table of the stages, then the rows, the weights and the weighting steps."""
+    """A table of the stages, then `lines` about the rows and the weights."""
     names = [repr(method) for method in methods]
     if isinstance(methods[0], ReplicationMethod):
         names[1:] = [""] * len(names[1:])
@@ -41,22 +49,14 @@ def describe(
         [f"Stage {stage.units.number}" for stage in stages],
         {
             "Strata": [str(stage.units.strata) for stage in stages],
-            "Units": [str(len(stage.units)) for stage in stages],
-            "Certain": [str(int((stage.units.fraction >= 1).sum())) for stage in stages],
+            "Units": [str(stage.units.counts.sum()) for stage in stages],
+            "Certain": [
+                str(stage.units.count(stage.units.fraction >= 1).sum()) for stage in stages
+            ],
             "Selection": [_selection(stage) for stage in stages],
             "Variance": names,
         },
     )
-    used = weights if domain is None else weights[domain]
-    lines = [f"Rows: {len(weights)}" + ("" if domain is None else f", {len(used)} in the domain")]
-    if len(used):
-        lines.append(
-            f"Weights: {used.min():.5g} to {used.max():.5g}, adding up to {used.sum():.7g}"
-        )
     if isinstance(methods[0], Published):
-        return Summary.of(
-            "Replicate-weight design", formula, f"Variance: {names[0]}", *lines, *steps
-        )
-    if replicates is not None:
-        lines.append(f"Replicates: {replicates}")
-    return Summary.of(_title(stages), formula, table, *lines, *steps)
+        return Summary.of("Replicate-weight design", formula, f"Variance: {names[0]}", *lines)
+    return Summary.of(_title(stages), formula, table, *lines)

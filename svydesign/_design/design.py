@@ -8,20 +8,30 @@ import numpy as np
 import pandas as pd
 from attrs import field, fields, frozen
 
-from .._arrays import BoolArray, FloatArray, read_only
-from .._errors import DataError, one_of
+from .._arrays import BoolArray, FloatArray, IntArray, read_only
+from .._errors import DataError, DesignError, one_of
 from .._formula.design_terms import DesignTerms, design_terms
 from .._formula.evaluate import Scope
+from .._formula.stand_in_table import StandInTable, copies_of
 from .._formula.table import Table
 from .._layout import Printable, Summary
 from .._variance.method import VarianceMethod
 from .._variance.multistage import LONELY_RULES
+from .._variance.replication import Published
 from .._variance.specs import VarianceSpec, choose_methods, default_method
-from .describe import describe
+from .columns import Domains
+from .describe import describe, weight_lines
 from .joining import joined
 from .replicates import Replicates
 from .stages import Stage, build_stages, design_weights
 from .steps import Step
+
+COLLECT = (
+    "The design's rows are in a database engine, where only svytotal, svymean, svyratio, svyby of "
+    "those, svytable, svyreg and postStratify run. For anything else, collect the columns that you "
+    "need, as in relation.select('y', 'w').df(), make a Design from those, and subset() it. To "
+    "collect fewer rows, keep whole strata, or any rows if the design has replicate weights."
+)
 
 
 @frozen(init=False, eq=False, repr=False)
@@ -31,7 +41,8 @@ class Design(Printable):
     Args:
         formula: The stages, separated by `|`, such as
             `~ strata(region) + cluster(psu) + pps(size) | fpc(M)`.
-        data: A pandas, Polars or Arrow table, or a dict of columns.
+        data: A pandas, Polars or Arrow table, a dict of columns, or a file's path. With a DuckDB
+            relation, a Polars LazyFrame or a Spark DataFrame, the rows stay in that engine.
         frame: The sampling frame, from which `pps(size)` gets its probabilities, other stages
             their N, and variance methods the population's sums.
         variance: The variance method of the first stage, or a list with one per stage.
@@ -68,6 +79,13 @@ class Design(Printable):
     _replicates: Replicates | None = None
     # Work that depends only on the stages and steps, shared by all subsets of a design.
     _cache: dict[Any, Any] = field(factory=dict)
+
+    def __new__(cls, formula: object = None, data: object = None, **options: Any) -> Design:
+        if not is_lazy(data):
+            return object.__new__(cls)
+        from .in_engine import EngineDesign
+
+        return object.__new__(EngineDesign)
 
     def __init__(
         self,
@@ -131,6 +149,17 @@ class Design(Printable):
         steps = (*self._steps, (step, self._weights, weights))
         return self._replace(_weights=weights, _steps=steps, _cache={})
 
+    def _count(self, domains: Domains) -> IntArray:
+        """The number of sampled rows in each domain."""
+        if (copies := copies_of(self._table)) is None:
+            return domains.sizes(len(self._weights))
+        return np.rint(domains.total(domains.pick(copies))).astype(np.intp)
+
+    def _need_real_rows(self) -> None:
+        """Refuse what the stand-ins for an engine's rows can't give."""
+        if isinstance(self._table, StandInTable):
+            raise DesignError(COLLECT)
+
     def _scope(self) -> Scope:
         """Where formulas are evaluated. As in R, a calibrated design learns from all its rows."""
         return Scope(self._table, None if self._steps else self._domain)
@@ -156,11 +185,11 @@ class Design(Printable):
         >>> "Linearization()" in Design("~ weights(w)", {"w": [2, 3]}).summary()
         True
         """
-        steps = [step.description for step, _, _ in self._steps]
-        count = None if self._replicates is None else len(self._replicates)
-        return describe(
-            self.formula, self._stages, self._methods, self._weights, self._domain, steps, count
-        )
+        lines = weight_lines(self._weights, self._domain)
+        if self._replicates is not None and not isinstance(self.variance, Published):
+            lines.append(f"Replicates: {len(self._replicates)}")
+        lines += [step.description for step, _, _ in self._steps]
+        return describe(self.formula, self._stages, self._methods, lines)
 
     def join(self, table: object, on: str | list[str]) -> Design:
         """Attach the columns of `table`, such as field results, by the key `on`.
@@ -176,8 +205,18 @@ class Design(Printable):
         return self._replace(_table=joined(self._table, Table(table, "the joined table"), on))
 
 
+def is_lazy(data: object) -> bool:
+    """Whether a table is a DuckDB relation, a Polars LazyFrame or a Spark DataFrame."""
+    kind = type(data)
+    return (kind.__module__.partition(".")[0].lstrip("_"), kind.__name__) in (
+        ("duckdb", "DuckDBPyRelation"),
+        ("polars", "LazyFrame"),
+        ("pyspark", "DataFrame"),
+    )
+
+
 def _scope_of(data: object, role: str) -> Scope:
-    table = Table(data, role)
+    table = data if isinstance(data, StandInTable) else Table(data, role)
     if not len(table):
         raise DataError(f"{role.capitalize()} has no rows. Check how it was read or filtered.")
     return Scope(table)
@@ -190,4 +229,5 @@ def as_design(design: object) -> Design:
             f"A Design is needed, not {type(design).__name__}. Make one with "
             "Design('~ weights(w)', data), and check the order of the arguments."
         )
+    _ = design._table  # Refuses a design whose rows are in an engine.
     return design

@@ -7,11 +7,21 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
-from .._arrays import BoolArray, FloatArray, IntArray, cross, first_member, group_count, name_rows
+from .._arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    cross,
+    first_member,
+    group_count,
+    group_sum,
+    name_rows,
+)
 from .._errors import DataError
 from .._formula.design_terms import StageTerms
 from .._formula.evaluate import Scope
 from .._formula.keys import complete_factor, spell_rows
+from .._formula.stand_in_table import copies_of
 from .._formula.syntax import Node
 from .._formula.values import Factor
 
@@ -47,6 +57,8 @@ class Grouping:
     @cached_property
     def counts(self) -> FloatArray:
         """The number of units in each stratum."""
+        if self.unit is None and (copies := copies_of(self.scope.table)) is not None:
+            return group_sum(self.stratum, copies, self.strata)
         return group_count(self.stratum, self.strata).astype(np.float64)
 
     def factors(self, key: tuple[Node, ...]) -> list[Factor]:

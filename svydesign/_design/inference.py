@@ -18,6 +18,7 @@ from .._arrays import (
     Matrix,
     dense,
     indicator,
+    scale_rows,
 )
 from .._errors import VarianceError, warn
 from .._variance.covariance import Covariance, Influence, Linearized, Rescaled
@@ -112,6 +113,13 @@ def replicator_of(design: Design, variance: VarianceSpec, caller: str) -> Replic
     return method
 
 
+def _per_copy(stage: Stage, parts: list[tuple[Matrix, Matrix]]) -> Influence:
+    """Where a unit stands for several, the form needs the total of one of them."""
+    if (copies := stage.units.copies) is not None:
+        parts = [(scale_rows(totals, 1 / copies), gradient) for totals, gradient in parts]
+    return Influence(tuple(parts))
+
+
 @frozen(eq=False)
 class Linearizer:
     """Totals influence values, less what calibration explains, per unit for each stage's form."""
@@ -167,7 +175,9 @@ class Linearizer:
     def _covariance(self, columns: Columns, by_stage: list[Matrix], gradient: Matrix) -> Covariance:
         explained = self._explained(columns, gradient)
         influence = [
-            Influence(((totals, gradient), *((self._basis(stage, r), -b) for r, b in explained)))
+            _per_copy(
+                stage, [(totals, gradient), *((self._basis(stage, r), -b) for r, b in explained)]
+            )
             for stage, totals in zip(self._stages(), by_stage, strict=True)
         ]
         domains = columns.domains

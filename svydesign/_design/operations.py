@@ -16,6 +16,7 @@ from .._formula.table import Table, to_column, to_value
 from .._formula.values import Logical, missing
 from .._variance.replication import ReplicationMethod
 from .design import Design, as_design
+from .in_engine import EngineDesign, in_memory
 from .inference import inference, replicator_of
 
 
@@ -30,6 +31,8 @@ def subset(design: Design, condition: object) -> Design:
     >>> svytotal("~y", subset(design, "y > 1")).coef.item()
     80.0
     """
+    if isinstance(design, EngineDesign):
+        return design._subset(condition)
     return as_design(design)._within(rows_where(design, condition))
 
 
@@ -78,6 +81,8 @@ def update(design: Design, /, **columns: object) -> Design:
     >>> svytotal("~square", update(design, square="y^2")).coef.item()
     410.0
     """
+    if isinstance(design, EngineDesign):
+        return design._update(columns)
     table = as_design(design)._table
     for name, given in columns.items():
         frame = table.to_frame()
@@ -139,4 +144,5 @@ def degf(design: Design) -> int:
     >>> degf(Design("~ cluster(dnum) + weights(pw)", datasets.load("apiclus1")))
     14
     """
+    design = in_memory(design)
     return inference(design, None).degrees_of_freedom(design._domain)

@@ -13,8 +13,9 @@ from .._arrays import BLOCK_CELLS, BoolArray, FloatArray, name_rows
 from .._errors import ArgumentError, DataError, SurveyError, nearest, warn
 from .._formula.design_terms import design_terms
 from .._formula.keys import finite_numbers
-from .._formula.syntax import Node
+from .._formula.syntax import Name, Node
 from .._formula.table import Table
+from .._formula.terms import variables as formula_variables
 from .._variance.method import StageMethod, VarianceMethod
 from .._variance.replication import (
     BRR,
@@ -26,7 +27,8 @@ from .._variance.replication import (
 )
 from .._variance.single_sums import Brewer, Linearization
 from .._variance.specs import NAMED, VarianceSpec, choose_methods, default_method
-from .design import Design, as_design
+from .design import Design, as_design, is_lazy
+from .in_engine import with_replicates
 from .inference import replicator
 from .r_style import _Translation
 from .replicate_arguments import (
@@ -95,7 +97,17 @@ def svrepdesign(
         )
     if not isinstance(combined_weights, bool | np.bool_):
         raise ArgumentError(f"combined_weights must be True or False, not {combined_weights!r}.")
-    source = _Translation(variables if data is None else data)
+    data = variables if data is None else data
+    if is_lazy(data):
+        options: dict[str, Any] = {
+            "combined_weights": combined_weights,
+            "rho": rho,
+            "scale": scale,
+            "mse": mse,
+        }
+        options |= {"bootstrap_average": bootstrap_average, "fpctype": fpctype, "degf": degf}
+        return _in_engine(data, repweights, weights, type=type, rscales=rscales, fpc=fpc, **options)
+    source = _Translation(data)
     weight, base = _full_weights(source, weights)
     formula = "~1" if weight is None else f"~ weights({weight})"
     design = Design("~1", source.table.to_frame())
@@ -138,6 +150,29 @@ def svrepdesign(
         _weights=base,
         _base_weights=base,
     )
+
+
+def _in_engine(data: object, repweights: object, weights: object, **options: Any) -> Design:
+    """The arguments are checked on one row of means; the weights stay in the engine."""
+    from .._engine.checks import first_means
+    from .._engine.source import Source
+
+    source = Source.of(data)
+    nodes = formula_variables(weights) if isinstance(weights, str) else []
+    names = replicate_names(repweights, source.names, nodes[0].columns() if nodes else ())
+    if len(nodes) != 1 or names is None:
+        raise ArgumentError(
+            "In a database engine, weights must be a formula such as '~w', and repweights must "
+            "name columns of the same table."
+        )
+    if str(options["type"]).lower() == "jkn" and options["rscales"] is None:
+        raise ArgumentError("type='JKn' needs rscales: (n − 1)/n for each replicate's stratum.")
+    weight, *means = np.nan_to_num(first_means(source, [*nodes, *map(Name, names)]))
+    row = {name: [mean] for name, mean in zip(names, means, strict=True)}
+    outline = svrepdesign(data=row, repweights=list(names), weights=[weight or 1], **options)
+    formula = f"~ weights({nodes[0]})"
+    outline = outline._replace(formula=formula, _terms=design_terms(formula))
+    return with_replicates(source, outline, nodes[0])
 
 
 def _full_weights(source: _Translation, weights: object) -> tuple[Node | None, FloatArray]:

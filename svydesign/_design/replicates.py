@@ -9,6 +9,7 @@ from attrs import frozen
 
 from .._arrays import BoolArray, FloatArray, IntArray, group_count, group_sum
 from .._errors import ArgumentError
+from .._variance.method import needs_rows
 from .._variance.multistage import Lonely
 from .._variance.replication import ReplicationMethod
 from .._variance.unit_factors import UnitFactors
@@ -30,7 +31,7 @@ def units_with(stage: Stage, rows: BoolArray | IntArray | None) -> BoolArray:
 
 def design_df(first: Stage, rows: BoolArray | None) -> int:
     """First-stage units minus strata, among those that have any of the rows."""
-    counts = group_count(first.units.stratum[units_with(first, rows)], first.units.strata)
+    counts = first.units.count(units_with(first, rows))
     return int(counts.sum() - np.count_nonzero(counts))
 
 
@@ -125,6 +126,8 @@ class Created(Replicates):
 
 def create(method: ReplicationMethod, stages: tuple[Stage, ...], lonely: Lonely) -> Created:
     """The replicates that a method makes from the stages."""
+    if stages[-1].units.copies is not None:
+        raise needs_rows(method)
     units = method._factors([stage.units for stage in stages], lonely)
     if method.mse is False and not units.centred:
         raise ArgumentError(

@@ -9,6 +9,7 @@ from .._arrays import FloatArray, IntArray, read_only
 from .._errors import DesignError, one_of, warn
 from .._formula.design_terms import DesignTerms, StageTerms
 from .._formula.evaluate import Scope
+from .._formula.stand_in_table import copies_of
 from .._selection.traits import TRAITS
 from .._variance.units import StratumNames, Units
 from .exact import exact_joint
@@ -56,6 +57,7 @@ def build_stages(terms: DesignTerms, data: Scope, frame: Scope | None) -> tuple[
             exact=exact_joint(source),
             names=_stratum_names(sample),
             number=number,
+            copies=copies_of(data.table) if sample.unit is None else None,
             first_row=None if sample.unit is None else sample.unit_row,
         )
         stages.append(Stage(stage, sample.unit, units))

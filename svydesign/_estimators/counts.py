@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from .._design.columns import Domains
-from .._design.design import Design, as_design
+from .._design.design import Design
+from .._design.in_engine import in_memory
 from .._design.inference import inference
 from .._formula.terms import variables
 from .._results.estimate import Estimate
@@ -25,14 +26,15 @@ def unwtd_count(x: object, design: Design, na_rm: bool = True) -> Estimate:
     >>> unwtd_count("~y", Design("~ weights(w)", {"y": [1, None, 3], "w": 10})).coef.item()
     2.0
     """
-    return counts_by(Domains(as_design(design)._domain), x, design, na_rm)
+    design = in_memory(design, variables(x))
+    return counts_by(Domains(design._domain), x, design, na_rm)
 
 
 def counts_by(domains: Domains, x: object, design: Design, na_rm: bool = True) -> Estimate:
     """`unwtd_count` in each domain; the labels repeat."""
     check_flag(na_rm, "na_rm")
     complete = measures(design, variables(x), domains, na_rm=True).columns.domains
-    counts = complete.sizes(len(design._weights))
+    counts = design._count(complete)
     return Estimate(
         variance_method="none",
         statistic="counts",

@@ -11,7 +11,8 @@ import pandas as pd
 
 from .._arrays import FloatArray
 from .._design.columns import Columns
-from .._design.design import Design, as_design
+from .._design.design import Design
+from .._design.in_engine import in_memory
 from .._errors import ArgumentError, DataError
 from .._formula.keys import by_label
 from .._formula.parser import parse
@@ -54,10 +55,11 @@ def svytable(
     silent, whole_numbers = check_flag(na_rm, "na_rm"), check_flag(round, "round")
     strata = []
     if Ntotal is not None and not isinstance(Ntotal, Real):
-        strata = list(as_design(design)._stages[0].terms.strata)
+        strata = list(design._terms.stages[0].strata) if isinstance(design, Design) else []
         if not strata:
             raise ArgumentError("The design has no strata(), so Ntotal must be one number.")
-    groups = group_rows(as_design(design), [*nodes, *strata], True, None if silent else "na_rm")
+    design = in_memory(design, [parsed.left] if parsed.left else [], [*nodes, *strata])
+    groups = group_rows(design, [*nodes, *strata], True, None if silent else "na_rm")
     columns = Columns((None,), groups.domains)
     spoilt = np.zeros(groups.domains.count, dtype=bool)
     if parsed.left is not None:

@@ -8,19 +8,22 @@ import numpy as np
 
 from .._arrays import FloatArray, Matrix
 from .._design.columns import Columns
+from .._design.design import Design
 from .._errors import warn
 from .._variance.covariance import Influence
 from .._variance.forms import Form, Squares
 
 
 def srs_variances(
-    weights: FloatArray, columns: Columns, gradient: Callable[[], Matrix], replace: bool = False
+    design: Design, columns: Columns, gradient: Callable[[], Matrix], replace: bool = False
 ) -> FloatArray:
     """N² (1 − n/N) s² / n for each estimate, in its own domain (Kish 1965, section 8.2).
 
     s² is the estimated population variance of the unweighted influence values, and N the sum of
     the weights. `replace` leaves out 1 − n/N, for weights that are scaled.
     """
+    design._need_real_rows()
+    weights = design._weights
     rows, domains, slopes = len(weights), columns.domains, gradient()
     values = columns.unit_totals(np.ones(rows), None, rows)
     weighted = Form((Squares(weights, np.zeros(rows, dtype=np.intp), 1),))

@@ -78,7 +78,7 @@ def group_rows(
     """
     scope = design._scope()
     factors = [scope.factor(node) for node in nodes]
-    domains = _complete_rows(Domains(design._domain), nodes, factors, warn_unless)
+    domains = _complete_rows(design, nodes, factors, warn_unless)
     values = [_level_values(scope, *pair) for pair in zip(nodes, factors, strict=True)]
     picked = [domains.pick(factor.codes) for factor in factors]
     if keep_empty:
@@ -101,17 +101,19 @@ def group_rows(
 
 
 def _complete_rows(
-    domains: Domains, nodes: Sequence[Node], factors: Sequence[Factor], warn_unless: str | None
+    design: Design, nodes: Sequence[Node], factors: Sequence[Factor], warn_unless: str | None
 ) -> Domains:
+    domains = Domains(design._domain)
     gaps = {n: f.codes < 0 for n, f in zip(nodes, factors, strict=True) if f.codes.min() < 0}
     gaps = {node: gap for node, gap in gaps.items() if domains.pick(gap).any()}
     if not gaps:
         return domains
     lost = np.any(list(gaps.values()), axis=0)
     if warn_unless is not None:
+        count = design._count(domains.without(~lost))[0]
         warn(
             f"Rows with a missing value in {quoted(gaps)} are in no group and are left out "
-            f"({domains.pick(lost).sum():,} of them). Give {warn_unless}=True if that is intended."
+            f"({count:,} of them). Give {warn_unless}=True if that is intended."
         )
     return domains.without(lost)
 

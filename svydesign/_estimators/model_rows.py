@@ -123,7 +123,8 @@ class ModelRows:
     @cached_property
     def _mean_weight(self) -> float:
         """R scales the weights by this, before it omits rows with missing values."""
-        return float(Domains(self.design._scope().domain).pick(self.design._weights).mean())
+        scaled = Domains(self.design._scope().domain)
+        return float(scaled.pick(self.design._weights).sum() / self.design._count(scaled)[0])
 
     def _means(self, problem: Problem, solution: Solution) -> tuple[FloatArray, FloatArray]:
         link = problem.family.link
@@ -131,10 +132,12 @@ class ModelRows:
         return eta, link.mean(eta)
 
     def table(self) -> pd.DataFrame:
+        self.design._need_real_rows()
         data = self.design.to_frame()
         return data if self.domains.active is None else data[self.domains.active]
 
     def _series(self, values: FloatArray, name: str) -> pd.Series[float]:
+        self.design._need_real_rows()
         index = self.design.to_frame().index
         return pd.Series(values, index[self.domains.pick(np.arange(len(index)))], name=name)
 
@@ -161,7 +164,8 @@ class ModelRows:
         spread = np.average(
             (residuals - np.average(residuals, weights=weights)) ** 2, None, weights
         )
-        return float(spread * len(weights) / (len(weights) - 1)) if len(weights) > 1 else np.nan
+        n = self.design._count(self.domains)[0]
+        return float(spread * n / (n - 1)) if n > 1 else np.nan
 
     def deviance(self, held: IntArray | None = None, at: FloatArray | None = None) -> float:
         problem, solution = self.problem, self.solution
@@ -189,7 +193,7 @@ class ModelRows:
         return self.transform @ self.gradient() * self._mean_weight
 
     def srs_variances(self) -> FloatArray:
-        return srs_variances(self.design._weights, self.scores(), self.gradient)
+        return srs_variances(self.design, self.scores(), self.gradient)
 
     def imbalance(self) -> float:
         weights, residuals = self.problem.weights, self._residuals("response")

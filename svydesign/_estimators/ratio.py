@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._design.columns import Domains
-from .._design.design import Design, as_design
+from .._design.design import Design
+from .._design.in_engine import in_memory
 from .._design.inference import inference
 from .._errors import ArgumentError, quoted, warn
 from .._formula.terms import variables
@@ -40,7 +41,8 @@ def svyratio(
     api.stu/enroll 0.83696 0.0077571
     Variance: Linearization()
     """
-    domains, strata = Domains(as_design(design)._domain), None
+    design = in_memory(design, [*variables(numerator), *variables(denominator)])
+    domains, strata = Domains(design._domain), None
     if check_flag(separate, "separate"):
         domains, strata = _by_stratum(design)
     return ratios_by(

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import BoolArray, FloatArray, IntArray, Matrix
+from .._design import operations
 from .._design.columns import Columns, Domains
-from .._design.design import Design, as_design
+from .._design.design import Design
+from .._design.in_engine import column_names, in_memory
 from .._design.inference import Inference, inference
-from .._design.operations import rows_where
 from .._errors import ArgumentError, DataError, FormulaError, quoted, warn
 from .._formula.keys import by_label, finite_numbers
 from .._formula.model import ModelFrame, ModelSpec, model_frame
@@ -86,12 +87,17 @@ def svyglm(
     parsed, chosen = two_sided(formula), read_family(family, link)
     if isinstance(maxit, bool) or not isinstance(maxit, Integral) or maxit < 1:
         raise ArgumentError(f"maxit must be a whole number of 1 or more, not {maxit!r}.")
-    if isinstance(subset, str) and names_family(subset) and subset not in as_design(design)._table:
+    columns = column_names(design)
+    if isinstance(subset, str) and names_family(subset) and subset not in columns:
         raise ArgumentError(f"The third argument is subset. Write family={subset!r}.")
     if subset is not None:
-        design = as_design(design)._within(rows_where(design, subset))
+        design = operations.subset(design, subset)
+    terms = model_terms(parsed, columns)
+    if chosen.linear:
+        measured = [node for node in (terms.response, *terms.variables, *terms.offsets) if node]
+        design = in_memory(design, measured, terms=terms.terms)
     method = inference(design, variance)
-    frame = model_frame(model_terms(parsed, design._table.names), design._scope(), design._domain)
+    frame = model_frame(terms, design._scope(), design._domain)
     kept, rows = _solved(parsed, design, method, frame, chosen, start, maxit)
     spec, labels, solution = frame.spec, frame.spec.labels, rows.solution
     del frame  # Frees the model matrix, if the solution is in a conditioned copy.
@@ -106,7 +112,7 @@ def svyglm(
         scores=rows.scores(),
         gradient=rows.gradient(),
         refit=rows.refit,
-        count=len(solution.factors),
+        count=int(design._count(rows.domains)[0]),
         rows=rows,
         family=chosen,
         convergence=Convergence(solution.iterations, solution.converged, separated),

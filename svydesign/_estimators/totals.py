@@ -7,7 +7,8 @@ from attrs import evolve
 
 from .._arrays import FloatArray
 from .._design.columns import Columns, Domains, Variable, width_of
-from .._design.design import Design, as_design
+from .._design.design import Design
+from .._design.in_engine import in_memory
 from .._design.inference import inference
 from .._formula.terms import variables
 from .._results.estimate import Estimate
@@ -38,7 +39,8 @@ def svytotal(
     Kerry 51202102 2435011
     Variance: Hajek()
     """
-    return totals_by(Domains(as_design(design)._domain), x, design, na_rm, variance, deff=deff)
+    design = in_memory(design, variables(x))
+    return totals_by(Domains(design._domain), x, design, na_rm, variance, deff=deff)
 
 
 def svymean(
@@ -60,7 +62,8 @@ def svymean(
     api00 644.17 23.542 9.3459
     Variance: Linearization()
     """
-    return means_by(Domains(as_design(design)._domain), x, design, na_rm, variance, deff=deff)
+    design = in_memory(design, variables(x))
+    return means_by(Domains(design._domain), x, design, na_rm, variance, deff=deff)
 
 
 def totals_by(

@@ -14,6 +14,7 @@ from .._errors import FormulaError, nearest
 from . import operators
 from .context import Context
 from .functions import FUNCTIONS, SYNONYMS
+from .stand_in_table import ready_made
 from .syntax import Call, Chain, Group, Name, Node, Number, Text, Truth, Unary
 from .table import Table
 from .values import Factor, Logical, Value, as_factor, as_numbers, length, take
@@ -38,6 +39,7 @@ class Scope:
 
     def column(self, node: Node) -> Value:
         """The value of `node`, with one entry per row."""
+        node = ready_made(self.table, node)
         if isinstance(node, Name) and node.name in self.table:
             return self.table.value(node.name)
         with np.errstate(all="ignore"):
@@ -57,11 +59,19 @@ class Scope:
 
     def factor(self, node: Node) -> Factor:
         """A column that groups the rows."""
+        node = ready_made(self.table, node)
         if isinstance(node, Name):
             return self.table.factor(node.name)
         return as_factor(self.column(node), node)
 
+    @staticmethod
+    def constant(node: Node) -> Value:
+        """The value, of any length, of an expression that reads no column."""
+        with np.errstate(all="ignore"):
+            return Scope(Table({}))._evaluate(node)
+
     def _evaluate(self, node: Node) -> Value:
+        node = ready_made(self.table, node)
         match node:
             case Name(name) if name in _FALLBACKS and name not in self.table:
                 return self._evaluate(_FALLBACKS[name])
@@ -87,28 +97,38 @@ class Scope:
         return self._call(node)
 
     def _call(self, call: Call) -> Value:
-        name = SYNONYMS.get(call.function, call.function)
-        if name not in FUNCTIONS:
-            raise FormulaError(
-                f"{call.function}() is not a function of formulas, which never run Python code. "
-                f"{nearest(name, FUNCTIONS, '{}()')} Or add the column with update()."
-            )
-        plain = _spell_out_contrast(call) if name == "C" else call
-        keywords = {key.replace(".", "_"): node for key, node in plain.keywords}
-        signature = _signature(name)
-        try:
-            signature.bind(None, *plain.arguments, **keywords)
-        except TypeError as error:
-            accepted = ", ".join(list(signature.parameters)[1:]).replace("_", ".")
-            raise FormulaError(f"In {call}: {error}. Its arguments are {accepted}.") from None
-        arguments = [self._evaluate(node) for node in plain.arguments]
-        if name in _MAKE_FACTORS:
-            for i, node in enumerate(plain.arguments):
-                # Long integer ids would merge as float64.
-                if isinstance(node, Name) and isinstance(arguments[i], np.ndarray):
-                    arguments[i] = self.table.factor(node.name)
-        values = {key: self._evaluate(node) for key, node in keywords.items()}
-        return FUNCTIONS[name](Context(call, self.domain, self.memory), *arguments, **values)
+        name, given = bind_arguments(call)
+
+        def evaluate(node: Node) -> Value:
+            value = self._evaluate(node)
+            # Long integer ids would merge as float64.
+            exact = name in _MAKE_FACTORS and isinstance(node, Name) and node.name in self.table
+            return self.factor(node) if exact and isinstance(value, np.ndarray) else value
+
+        others = [evaluate(node) for node in given.pop("others", ())]
+        values = {key: evaluate(node) for key, node in given.items()}
+        first = [values.pop("x")] if others else []
+        return FUNCTIONS[name](Context(call, self.domain, self.memory), *first, *others, **values)
+
+
+def bind_arguments(call: Call) -> tuple[str, dict[str, Any]]:
+    """A call's function, and its arguments by name; `others` holds any further positional ones."""
+    name = SYNONYMS.get(call.function, call.function)
+    if name not in FUNCTIONS:
+        raise FormulaError(
+            f"{call.function}() is not a function of formulas, which never run Python code. "
+            f"{nearest(name, FUNCTIONS, '{}()')} Or add the column with update()."
+        )
+    plain = _spell_out_contrast(call) if name == "C" else call
+    keywords = {key.replace(".", "_"): node for key, node in plain.keywords}
+    signature = _signature(name)
+    try:
+        given = dict(signature.bind(None, *plain.arguments, **keywords).arguments)
+    except TypeError as error:
+        accepted = ", ".join(list(signature.parameters)[1:]).replace("_", ".")
+        raise FormulaError(f"In {call}: {error}. Its arguments are {accepted}.") from None
+    del given["context"]
+    return name, given
 
 
 @cache

@@ -14,6 +14,7 @@ from .._arrays import BoolArray, FloatArray, IntArray
 from .._errors import DataError
 from .evaluate import Scope
 from .factors import on_levels
+from .stand_in_table import ready_made
 from .syntax import Call, Node
 from .table import Table
 from .terms import Terms
@@ -74,8 +75,15 @@ class ModelSpec:
         matrix = np.empty((width, rows))
         at = int(self.terms.intercept)
         matrix[:at] = 1
-        for codings in self.codings:
-            parts = [coding.columns(values[coding.variable]) for coding in reversed(codings)]
+        for term, codings in zip(self.terms.terms, self.codings, strict=True):
+            # Stand-in rows bring the product of a term's numbers as a variable of its own.
+            whole = values.get(product_of(term))
+            parts = [
+                coding.columns(values[coding.variable])
+                for coding in reversed(codings)
+                if whole is None or coding.matrix is not None
+            ]
+            parts += [] if whole is None else [[as_numbers(whole, term)]]
             for first, *others in product(*parts):
                 matrix[at] = first
                 for other in others:
@@ -105,12 +113,20 @@ class ModelFrame:
     incomplete: tuple[Node, ...]
 
 
+def product_of(term: tuple[Node, ...]) -> Node:
+    """The name under which a table can hold the product of a term's numeric variables."""
+    return Call("product", term)
+
+
 def model_frame(
     terms: Terms, scope: Scope, domain: BoolArray | None, drop_levels: bool = True
 ) -> ModelFrame:
     """Evaluate a model on those rows of `domain` that have every variable."""
     response = [] if terms.response is None else [terms.response]
     values = {n: scope.column(n) for n in [*response, *terms.variables, *terms.offsets]}
+    for node in map(product_of, terms.terms):
+        if ready_made(scope.table, node) != node:
+            values[node] = scope.column(node)
     rows, incomplete = domain, []
     for node, value in values.items():
         absent = missing(value)

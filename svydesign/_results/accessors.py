@@ -48,7 +48,7 @@ def vcov(result: Estimate) -> pd.DataFrame:
     return as_estimate(result).vcov
 
 
-def confint(result: Estimate, level: float = 0.95, df: float | None = None) -> pd.DataFrame:
+def confint(result: Estimate, level: float | None = None, df: float | None = None) -> pd.DataFrame:
     """Confidence intervals: `result.confint(level, df)`.
 
     >>> from svydesign import Design, confint, svymean

@@ -88,6 +88,14 @@ class StageMethod(VarianceMethod):
         return sums
 
 
+def needs_rows(method: VarianceMethod) -> VarianceError:
+    """The refusal of a method that compares sampled rows which are in a database engine."""
+    return method._refuse(
+        "needs every sampled unit, and here those are rows in a database engine. Use "
+        "Linearization(), or collect the columns that you need and make a Design from those."
+    )
+
+
 def only_certain(units: Units) -> FloatArray:
     """The fractions of a with-replacement formula: 1 for a certainty unit, otherwise 0."""
     return (units.fraction >= 1).astype(np.float64)

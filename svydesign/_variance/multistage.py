@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 from attrs import frozen
 
-from .._arrays import BoolArray, FloatArray, group_sum
+from .._arrays import BoolArray, FloatArray, IntArray, group_sum
 from .._errors import VarianceError, warn
 from .forms import Form, Squares, Term
-from .method import StageMethod
-from .single_sums import Linearization
+from .method import StageMethod, needs_rows
+from .single_sums import HansenHurwitz, Linearization
 from .units import Units
 
 LONELY_RULES = ("fail", "remove", "certainty", "adjust", "average")
@@ -38,7 +38,7 @@ class StageForm:
     # Per unit: whether it adds variance at this stage.
     random: BoolArray
     # Per stratum: its number of such units, and whether that is too few for the method.
-    counts: FloatArray
+    counts: IntArray
     alone: BoolArray
     lonely: Lonely
 
@@ -57,7 +57,7 @@ class StageForm:
         reached = group_sum(units.stratum, present, units.strata) > 0
         alone = self.alone & reached
         if self.lonely.in_domain:
-            single = group_sum(units.stratum, present & self.random, units.strata) == 1
+            single = units.count(present & self.random) == 1
             alone |= single & (self.counts > 1)
         if not alone.any():
             return Form(self.terms)
@@ -71,10 +71,10 @@ class StageForm:
         """Lonely units are centred on the mean of all units' totals under the same parent."""
         units = self.units
         parent, parents = units.parent[units.stratum], int(units.parent.max()) + 1
-        counted = reached[units.stratum].astype(np.float64)
+        counted = units.each(reached[units.stratum].astype(np.float64))
         centre = counted / np.maximum(group_sum(parent, counted, parents), 1)[parent]
         n = self.counts[units.stratum]
-        weight = self.multiplier * (1 - self.fraction) * n / np.maximum(n - 1, 1)
+        weight = units.each(self.multiplier * (1 - self.fraction) * n / np.maximum(n - 1, 1))
         return Squares(weight * (self.random & alone[units.stratum]), parent, parents, centre)
 
     def _stand_in_for(self, alone: BoolArray, reached: BoolArray) -> FloatArray:
@@ -120,10 +120,12 @@ def stage_forms(
 def _stage_form(
     units: Units, method: StageMethod, multiplier: FloatArray, lonely: Lonely
 ) -> StageForm:
+    if units.copies is not None and not isinstance(method, Linearization | HansenHurwitz):
+        raise needs_rows(method)
     method._check(units)
     fraction = method._fractions(units)
     random = (fraction < 1) & (multiplier > 0)
-    counts = group_sum(units.stratum, random, units.strata)
+    counts = units.count(random)
     alone = (counts == 1) & method._needs_two_units(units)
     if alone.any() and lonely.rule == "fail":
         raise VarianceError(

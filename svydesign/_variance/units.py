@@ -73,6 +73,8 @@ class Units:
     first_row: IntArray | None = None
     # Per unit, for a post-stratified simple random sample: its cell and that cell's size.
     post_strata: tuple[IntArray, FloatArray] | None = None
+    # Per unit, if each stands for several identical ones: their number, which need not be whole.
+    copies: FloatArray | None = None
     # Set by `without`: the whole stage, and where these units stand in it.
     whole: Units | None = None
     kept: IntArray | None = None
@@ -87,7 +89,20 @@ class Units:
     @cached_property
     def counts(self) -> IntArray:
         """The number of units in each stratum."""
-        return group_count(self.stratum, self.strata)
+        return self.count()
+
+    def count(self, marked: BoolArray | None = None) -> IntArray:
+        """The number of marked units in each stratum."""
+        if self.copies is None:
+            return group_count(
+                self.stratum if marked is None else self.stratum[marked], self.strata
+            )
+        copies = self.copies if marked is None else self.copies * marked
+        return np.rint(group_sum(self.stratum, copies, self.strata)).astype(np.intp)
+
+    def each(self, values: FloatArray) -> FloatArray:
+        """A figure per unit, times the number of units that it stands for."""
+        return values if self.copies is None else values * self.copies
 
     @cached_property
     def n(self) -> FloatArray:
@@ -104,7 +119,7 @@ class Units:
         if not dropped.any():
             return self
         kept = np.flatnonzero(~dropped)
-        lost = group_count(self.stratum[dropped], self.strata)
+        lost = self.count(dropped)
         return evolve(
             self,
             stratum=self.stratum[kept],
@@ -112,6 +127,7 @@ class Units:
             probs=None if self.probs is None else self.probs[kept],
             rank=None if self.rank is None else self.rank[kept],
             population=None if self.population is None else self.population - lost,
+            copies=None if self.copies is None else self.copies[kept],
             whole=self,
             kept=kept,
         )
@@ -123,7 +139,7 @@ class Units:
     def squares(self, weight: FloatArray, centre: FloatArray | None = None) -> Squares:
         """Σ weight (z − A)², with A the stratum's mean, weighted by `centre` if that is given."""
         shares = 1 / self.n if centre is None else centre / self.total(centre)
-        return Squares(weight, self.stratum, self.strata, shares)
+        return Squares(self.each(weight), self.stratum, self.strata, self.each(shares))
 
     def plain_squares(self, weight: FloatArray) -> Squares:
         """Σ weight z²."""

@@ -2,13 +2,21 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Mapping
+from copy import deepcopy
+
 import numpy as np
+import pandas as pd
 import scipy
 from attrs import frozen
 
 from .._arrays import BoolArray, FloatArray, IntArray, group_sum, indicator
 from .._design.design import Design, as_design
+from .._design.in_engine import EngineDesign, Weighting
 from .._design.steps import CellStep, Regression, weight_ratio
+from .._formula.table import Table
+from .._formula.terms import variables
 from .margins import Margin, margin
 
 
@@ -59,4 +67,15 @@ def postStratify(
     >>> weights(postStratify(design, "~sex", {"m": 16, "f": 14}))
     array([14.,  8.,  8.])
     """
+    if isinstance(design, EngineDesign):
+        nodes = tuple(variables(strata, crossed=True))
+        known = deepcopy(
+            population
+            if isinstance(population, Mapping | pd.Series)
+            else Table(population).to_frame()
+        )
+        step = functools.partial(postStratify, strata=strata, population=known, partial=partial)
+        return design._weighted(
+            Weighting(step, nodes, f"Post-stratified on {' + '.join(map(str, nodes))}")
+        )
     return as_design(design)._after(PostStratification(margin(design, strata, population, partial)))

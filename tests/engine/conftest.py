@@ -1,0 +1,51 @@
+"""Real engines. Spark needs pyspark and Java; CI has both, and sets SVYDESIGN_NEED_SPARK."""
+
+import importlib.util
+import os
+import shutil
+import warnings
+
+import duckdb
+import polars as pl
+import pyarrow as pa
+import pytest
+
+
+@pytest.fixture(scope="session")
+def spark():
+    if not (importlib.util.find_spec("pyspark") and shutil.which("java")):
+        assert not os.environ.get("SVYDESIGN_NEED_SPARK"), "pyspark or Java is missing"
+        pytest.skip("needs pyspark and Java")
+    from pyspark.sql import SparkSession
+
+    settings = {
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.bindAddress": "127.0.0.1",
+        "spark.sql.shuffle.partitions": "1",
+        "spark.sql.adaptive.enabled": "false",
+    }
+    os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+    session = SparkSession.builder.master("local[1]").config(map=settings).getOrCreate()
+    yield session
+    session.stop()
+
+
+@pytest.fixture(scope="session", params=["duckdb", "polars", "spark"])
+def in_engine(request):
+    """A function that hands a table to the engine."""
+
+    def to_spark(table):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)  # pyspark on the version of pandas
+            return session.createDataFrame(table)
+
+    if request.param == "spark":
+        session = request.getfixturevalue("spark")
+    convert = {
+        "duckdb": duckdb.from_arrow,
+        "polars": lambda table: pl.from_arrow(table).lazy(),
+        "spark": to_spark,
+    }[request.param]
+    return lambda data: convert(data if isinstance(data, pa.Table) else pa.table(data))

@@ -1,0 +1,239 @@
+"""Results on DuckDB, Polars and Spark equal those in memory."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+from svydesign import (
+    Design,
+    SurveyWarning,
+    degf,
+    postStratify,
+    subset,
+    svrepdesign,
+    svyby,
+    svymean,
+    svyratio,
+    svyreg,
+    svytable,
+    svytotal,
+    unwtd_count,
+    update,
+)
+
+
+def make_data(rows=600):
+    rng = np.random.default_rng(3)
+    psu = rng.integers(0, 24, rows)
+    data = pd.DataFrame({"h": psu // 6, "psu": psu % 6 + 2**60, "w": rng.uniform(5, 30, rows)})
+    data["p"], data["km"] = rng.uniform(0.1, 0.6, 24)[psu], rng.permutation(24)[psu]
+    data.loc[psu == 0, "p"] = 1
+    data["x"], data["k"] = rng.lognormal(1, 0.5, rows), rng.integers(0, 4, rows)
+    data["y"] = 3 + 2 * data.x + rng.normal(0, 1, 24)[psu] + rng.normal(0, 2, rows)
+    data["m"] = data.y.where((rng.random(rows) > 0.3) | (data.k < 2))
+    data["g"] = rng.choice(["b", "A", "it's"], rows)
+    data["sex"] = rng.choice(["f", "m"], rows)
+    data["word"] = data.g.where(rng.random(rows) > 0.1)
+    data["flag"] = pd.array(rng.choice([True, False, None], rows), dtype="boolean")
+    data["year"] = rng.integers(2000, 2020, rows)
+    data["w0"] = data.w * (rng.random(rows) > 0.1)
+    for r in range(10):
+        data[f"f{r}"] = rng.choice([0.3, 1.7], 24)[psu]
+        data[f"rep{r}"] = data.w * data[f"f{r}"]
+    return data
+
+
+DATA = make_data()
+SEXES, GROUPS = {"f": 5000, "m": 5600}, {"A": 3000, "b": 3500, "it's": 4100}
+PPS = "~ strata(h) + cluster(psu) + pps(sum_sq=2) + probs(p)"
+
+
+def replicates(data, pattern="rep[0-9]", **options):
+    return svrepdesign(data=data, weights="~w", repweights=pattern, type="Fay", rho=0.3, **options)
+
+
+def chained(design):
+    return postStratify(subset(postStratify(design, "~sex", SEXES), "k > 0"), "~g", GROUPS)
+
+
+DESIGNS = {
+    "rows": lambda d: Design("~ weights(w0)", d),
+    "strata": lambda d: Design("~ strata(h, sex) + fpc(900 + 10 * h)", d),
+    "clusters": lambda d: Design("~ strata(h) + cluster(psu) + weights(w / 2)", d),
+    "two stages": lambda d: Design(f"{PPS} | probs(1 / w) + fpc(200)", d),
+    "pps": lambda d: Design(PPS, d, variance="hartley-rao"),
+    "domain": lambda d: subset(Design("~ strata(h) + weights(w)", d), "x > 2 & h != 1 | flag"),
+    "post rows": lambda d: chained(Design("~ strata(h) + fpc(3000)", d)),
+    "post clusters": lambda d: subset(chained(Design(PPS, d, variance="hajek")), "x > 2"),
+    "replicates": replicates,
+    "post replicates": lambda d: chained(replicates(d, "f[0-9]", combined_weights=False, mse=True)),
+}
+ESTIMATES = {
+    "total": lambda d: svytotal("~y + g + I(x > 3) + cut(x, c(0, 2, 5, Inf))", d),
+    "mean": lambda d: svymean("~m + log(x) + word + flag", d, na_rm=True),
+    "spoilt": lambda d: svyby("~m + x", "~k", d, svymean),
+    "ratio": lambda d: svyratio("~y + m", "~x", d, na_rm=True),
+    "by": lambda d: svyby("~y", "~word + factor(k > 1)", d, svyratio, denominator="~x"),
+    "reg": lambda d: svyreg("m ~ x * sex + relevel(factor(k), '2') + offset(log(x))", d),
+}
+
+
+def outcome(compute, design):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = compute(design)
+    return result, sorted(str(w.message) for w in caught if w.category is SurveyWarning)
+
+
+def assert_same(compute, ours, theirs):
+    (result, said), (expected, expected_said) = outcome(compute, ours), outcome(compute, theirs)
+    assert said == expected_said
+    if isinstance(expected, pd.DataFrame):
+        pd.testing.assert_frame_equal(result, expected, rtol=1e-9, atol=1e-9)
+        return
+    pd.testing.assert_frame_equal(result.to_frame(), expected.to_frame(), rtol=1e-9, atol=1e-9)
+    # A total that post-stratification fixes has only the rounding of the estimate as its error.
+    size = expected.se + 1e-5 * expected.coef.abs()
+    scale = np.nan_to_num(np.outer(size, size))
+    difference = np.abs(result.vcov.fillna(-1) - expected.vcov.fillna(-1)).to_numpy()
+    assert (difference <= 1e-9 * scale + 1e-12).all()
+    assert (result.df, result.variance_method) == (expected.df, expected.variance_method)
+
+
+@pytest.fixture(scope="module")
+def table(in_engine):
+    return in_engine(DATA)
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_every_estimator_on_every_design(table, name):
+    ours, theirs = DESIGNS[name](table), DESIGNS[name](DATA)
+    assert isinstance(ours, Design) and degf(ours) == degf(theirs)
+    for compute in ESTIMATES.values():
+        assert_same(compute, ours, theirs)
+    assert_same(lambda d: svytable("~g + k", d), ours, theirs)
+
+
+OTHERS = {
+    "empty mean": lambda d: svymean("~y + g", subset(d, "x < 0")),
+    "empty total": lambda d: svytotal("~y + g", subset(d, "x < 0")),
+    "empty groups": lambda d: svyby(
+        "~y", "~g + sex", subset(d, "g != 'b' | sex == 'f'"), svymean, drop_empty_groups=False
+    ),
+    "all missing": lambda d: svyby("~I(ifelse(k == 3, NA, y))", "~k", d, svymean, na_rm=True),
+    "zero denominator": lambda d: svyby("~y", "~k", d, svyratio, "~I(x * (k > 0))"),
+    "counts": lambda d: svyby("~m", "~g", d, unwtd_count),
+    "separate": lambda d: svyratio("~y", "~x", d, True).predict(dict.fromkeys(range(4), 9000)),
+    "far from zero": lambda d: svymean("~I(round(y) + 1e9)", d),
+    "table of totals": lambda d: svytable("y ~ sex + interaction(g, flag)", d, na_rm=True),
+    "scaled table": lambda d: svytable("~sex", d, Ntotal=dict.fromkeys(range(4), 10)),
+    "update": lambda d: svyby(
+        "~y",
+        "~band + k",
+        subset(update(d, y="2 * y", k="factor(k)", band="cut(y, c(-99, 15, 999))"), "k != 0"),
+        svytotal,
+    ),
+    "products": lambda d: svyreg("y ~ x * k * sex", d, subset="g != 'A'"),
+    "year squared": lambda d: svyreg("y ~ year + I(year^2)", d).predict({"year": [2010]}),
+    "aliased": lambda d: svyreg("y ~ x + I(2 * x) + sex + as.numeric(sex == 'm')", d),
+    "regression total": lambda d: svyreg("y ~ x", d).total(
+        {"(Intercept)": 1e4, "x": 3e4}, g_weights=False
+    ),
+}
+
+
+@pytest.mark.parametrize("formula", ["~ strata(h) + weights(w)", PPS], ids=["rows", "clusters"])
+@pytest.mark.parametrize("name", OTHERS)
+def test_special_cases(table, formula, name):
+    assert_same(OTHERS[name], Design(formula, table), Design(formula, DATA))
+
+
+def test_a_model_prints_the_same(table):
+    ours, theirs = (svyreg("y ~ x + g", Design("~ weights(w)", d)) for d in (table, DATA))
+    assert ours.summary() == theirs.summary()
+
+
+@pytest.mark.parametrize(
+    "method", ["brewer4", "deville", "yates-grundy-overton", "successive-difference", "jackknife"]
+)
+def test_variance_methods_on_clusters(table, method):
+    ours, theirs = (Design(f"{PPS} + order(km)", d) for d in (table, DATA))
+    assert_same(lambda d: svyby("~y", "~g", d, svymean, variance=method), ours, theirs)
+
+
+def test_probabilities_from_a_frame(table):
+    sampled = DATA.drop_duplicates(["h", "psu"])[["h", "psu", "km"]]
+    frame = pd.concat([sampled, sampled.assign(psu=sampled.psu + 9)]).eval("size = km + 30")
+    formula = "~ strata(h) + cluster(psu) + pps(size)"
+    ours, theirs = (Design(formula, d, frame=frame, variance="brewer4") for d in (table, DATA))
+    assert_same(lambda d: svytotal("~y", d), ours, theirs)
+
+
+@pytest.mark.parametrize("rule", ["adjust", "average"])
+def test_lonely_rows(in_engine, rule):
+    data = DATA[:60].assign(h=[9, *DATA.h[1:60]])
+    options = {"lonely_psu": rule, "adjust_domain_lonely": True}
+    ours, theirs = (
+        Design("~ strata(h) + weights(w)", d, **options) for d in (in_engine(data), data)
+    )
+    assert_same(lambda d: svyby("~y", "~k", d, svytotal), ours, theirs)
+
+
+def test_rank_deficient_replicates(in_engine):
+    data = DATA.assign(rep5=DATA.rep0 + DATA.rep1 - DATA.rep2)
+    ours, theirs = replicates(in_engine(data)), replicates(data)
+    assert degf(ours) == degf(theirs) == 8
+    few = "h == 2 & km < 9"
+    assert degf(subset(ours, few)) == degf(subset(theirs, few)) < 4
+
+
+def test_odd_column_names(in_engine):
+    names = ['a"b', "x.y", "two words", "^.*$", "*", "w; DROP TABLE t--", "é`", "c1"]
+    data = DATA[["h", "psu", "y", "x", "g", "w", "m", "k"]].set_axis(names, axis=1)
+    formula = '~ strata(`a"b`) + cluster(x.y) + weights(`w; DROP TABLE t--`)'
+
+    def compute(design):
+        part = subset(design, "`*` %in% c(\"it's\", 'A\" OR 1=1 --', 'b') & `^.*$` > 1")
+        return svyby("~`two words` + `é\\``", "~`*` + c1", part, svymean, na_rm=True)
+
+    assert_same(compute, Design(formula, in_engine(data)), Design(formula, data))
+
+
+EXPRESSIONS = [
+    "a + b * 2 - 1",
+    "-a^2",
+    "a^b",
+    "ifelse(b == 0 & a != 0, 9, a / b)",
+    "as.numeric(a / b > 1)",
+    "a %% 2 + a %/% 2",
+    "a %% -3",
+    "log(abs(a) + 1, 2) + log10(7) + log1p(abs(a) * 1e-9) * 1e9 + exp(b)",
+    "as.numeric(is.na(sqrt(a))) + 2 * is.na(log(a)) + 4 * is.na(b)",
+    "round(a) + 10 * floor(a) + 100 * ceiling(a) + 1000 * as.integer(a)",
+    "pmin(a, b) + 10 * pmax(a, b, 0, na.rm = TRUE)",
+    "(a > 0 & b > 0) + 2 * (a > 0 | b > 0) + 4 * !a",
+    "(a %in% c(1, NA)) + 2 * (t %in% c('p', NA)) + 4 * (i %in% 2:3) + 8 * (i == '2')",
+    "(t == 'p') + 2 * (t != 'q') + 4 * (factor(i) == 3)",
+    "ifelse(t == 'p', a, NA) * pi * T",
+    "0 + (ifelse(a > 0, 'u', t) == 'u')",
+    "as.numeric(t)",
+    "as.numeric(cut(a, c(-2.5, 0, 1, 2.5), right = FALSE, include.lowest = TRUE))",
+]
+
+
+@pytest.mark.parametrize("text", EXPRESSIONS)
+def test_expressions(in_engine, text):
+    data = pa.table(
+        {
+            "id": range(9),
+            "a": [-2.5, -1, 0, 0.5, 1, 1.5, 2.5, None, float("nan")],
+            "b": [2, float("nan"), 0, 0, None, -1, 3, 0, 1],
+            "i": pa.array([1, 2, 3, None, 2, 3, 1, 1, 2], pa.int32()),
+            "t": ["p", "q", None, "p", "q", "p", None, "p", "q"],
+        }
+    )
+    ours, theirs = (Design("~ weights(2)", d) for d in (in_engine(data), data))
+    assert_same(lambda d: svyby(f"~I({text})", "~id", d, svytotal), ours, theirs)
