@@ -23,6 +23,8 @@ Matrix: TypeAlias = Any
 
 # Work on more numbers than this goes in blocks, which bounds temporary memory.
 BLOCK_CELLS = 2_000_000
+# About this many numbers stay in the processor's cache between two passes.
+RUN_CELLS = 65_536
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
@@ -33,12 +35,24 @@ def read_only(array: _Array) -> _Array:
     return array
 
 
+def constant(value: float, count: int) -> NDArray[Any]:
+    """A read-only array of one value, which takes no memory."""
+    return np.ndarray(count, type(value), np.array(value).tobytes(), strides=(0,))
+
+
+def spread(values: NDArray[Any], group: IntArray) -> NDArray[Any]:
+    """Each member's group's value."""
+    if values.min() == values.max():
+        return constant(values[0].item(), len(group))
+    return np.asarray(values[group])
+
+
 def group_sum(group: IntArray, values: NDArray[Any], groups: int) -> FloatArray:
     """The sum of `values` in each group; a matrix is summed column by column."""
+    if groups == 1:
+        return values.sum(axis=0, keepdims=True, dtype=np.float64)
     if values.ndim == 1:
         return np.bincount(group, values, groups).astype(np.float64, copy=False)
-    if groups == 1:
-        return np.asarray(values.sum(axis=0, keepdims=True), dtype=np.float64)
     if values.shape[1] > 16:
         return np.asarray(indicator(group, groups).T @ values)
     sums = np.empty((values.shape[1], groups))
@@ -49,15 +63,19 @@ def group_sum(group: IntArray, values: NDArray[Any], groups: int) -> FloatArray:
 
 def group_count(group: IntArray, groups: int) -> IntArray:
     """The number of members of each group."""
-    return np.bincount(group, minlength=groups)
+    return np.array([len(group)]) if groups == 1 else np.bincount(group, minlength=groups)
 
 
 def first_member(group: IntArray, groups: int) -> IntArray:
     """The position of each group's first member."""
-    first = np.zeros(groups, dtype=np.intp)
-    # Of repeated assignments to one place, the last is kept.
-    first[group[::-1]] = np.arange(len(group) - 1, -1, -1)
-    return first
+    first = np.full(groups, -1)
+    # In shuffled rows the first few have every group, and the others need not be read.
+    for count in (min(len(group), 32 * groups), len(group)):
+        # Of repeated assignments to one place, the last is kept.
+        first[group[:count][::-1]] = np.arange(count - 1, -1, -1)
+        if count == len(group) or first.min(initial=0) >= 0:
+            break
+    return np.maximum(first, 0)
 
 
 def renumber(keys: IntArray, span: int) -> tuple[IntArray, IntArray]:
@@ -88,8 +106,10 @@ def cross(parts: Sequence[tuple[IntArray, int]]) -> tuple[IntArray, int]:
 def indicator(group: IntArray, groups: int, values: FloatArray | None = None) -> Matrix:
     """A sparse matrix with a row per member, holding its value (or 1) in its group's column."""
     size = len(group)
-    data = np.ones(size) if values is None else values
-    return scipy.sparse.csr_array((data, group, np.arange(size + 1)), shape=(size, groups))
+    data = np.ones(size) if values is None else np.ascontiguousarray(values)
+    index = np.int32 if max(size, groups) < 2**31 else np.int64
+    places = group.astype(index), np.arange(size + 1, dtype=index)
+    return scipy.sparse.csr_array((data, *places), shape=(size, groups))
 
 
 def from_entries(
@@ -98,7 +118,9 @@ def from_entries(
     """The matrix that sums these entries: dense if small, since sparse has a fixed overhead."""
     if shape[0] * shape[1] <= 10_000:
         return group_sum(rows * shape[1] + columns, values, shape[0] * shape[1]).reshape(shape)
-    return scipy.sparse.csc_array((values, (rows, columns)), shape=shape)
+    # In a product, scipy widens the other matrix's indices to these.
+    index = np.int32 if max(shape) < 2**31 else np.int64
+    return scipy.sparse.csc_array((values, (rows.astype(index), columns.astype(index))), shape)
 
 
 def is_dense(matrix: Matrix) -> bool:

@@ -5,10 +5,8 @@ from __future__ import annotations
 import numpy as np
 from attrs import frozen
 
-from ._arrays import FloatArray, IntArray
+from ._arrays import RUN_CELLS, FloatArray, IntArray
 
-# Rows are taken in runs of about this many numbers, which stay in the processor's cache.
-_RUN_CELLS = 65_536
 # BLAS splits longer sums between threads, and their number would then change the rounding.
 _RUN_ROWS = 8_192
 # A column counts as a combination of earlier ones if less than this share of it is new.
@@ -19,7 +17,7 @@ _CANCELLED = 1e-9
 
 def runs(matrix: FloatArray) -> list[slice]:
     """The rows, in runs that fit the cache."""
-    step = min(max(_RUN_CELLS // max(1, matrix.shape[1]), 4 * matrix.shape[1]), _RUN_ROWS)
+    step = min(max(RUN_CELLS // max(1, matrix.shape[1]), 4 * matrix.shape[1]), _RUN_ROWS)
     return [slice(start, start + step) for start in range(0, len(matrix), step)]
 
 

@@ -10,7 +10,7 @@ import scipy
 from attrs import frozen
 from numpy.typing import NDArray
 
-from .._arrays import BoolArray, FloatArray, IntArray, Matrix, group_count, group_sum
+from .._arrays import BoolArray, FloatArray, IntArray, Matrix, constant, group_count, group_sum
 from .._formula.values import Factor
 
 # Numbers; a factor, which stands for an indicator per level; or None, the constant 1.
@@ -93,18 +93,32 @@ class Columns:
             if isinstance(variable, Factor):
                 slot = variable.codes * cells + (np.arange(units) if key is None else key)
                 part[:] = np.bincount(slot, weights, len(part))
+            elif key is None:
+                np.multiply(weights, 1.0 if variable is None else variable, out=part)
             else:
-                values = weights if variable is None else weights * variable
-                part[:] = values if key is None else np.bincount(key, values, cells)
+                part[:] = np.bincount(
+                    key, weights if variable is None else weights * variable, cells
+                )
         return totals.reshape(self.width, units).T
 
     def _sparse(self, weights: FloatArray, key: IntArray, units: int) -> Matrix:
-        count = self.domains.count
-        domain = np.zeros(len(key), np.intp) if self.domains.codes is None else self.domains.codes
-        parts = []
-        for variable in self.variables:
+        """Built in place as compressed columns, with 32-bit indices where they suffice."""
+        count, rows = self.domains.count, len(key)
+        size = rows * len(self.variables)
+        index = np.int32 if max(size, units) < 2**31 else np.int64
+        domain = constant(0, rows) if self.domains.codes is None else self.domains.codes
+        values, places, lengths = np.empty(size), np.empty(size, index), [np.zeros(1, np.intp)]
+        for j, variable in enumerate(self.variables):
             column = variable.codes * count + domain if isinstance(variable, Factor) else domain
-            values = weights * variable if isinstance(variable, np.ndarray) else weights
-            shape = (units, width_of(variable) * count)
-            parts.append(scipy.sparse.csc_array((values, (key, column)), shape=shape))
-        return scipy.sparse.hstack(parts, format="csc")
+            width = width_of(variable) * count
+            # numpy sorts 16-bit keys by radix, in linear time.
+            order = np.argsort(column.astype(np.min_scalar_type(width)), kind="stable")
+            part = slice(j * rows, (j + 1) * rows)
+            places[part], values[part] = key[order], weights[order]
+            if isinstance(variable, np.ndarray):
+                values[part] *= variable[order]
+            lengths.append(group_count(column, width))
+        starts = np.cumsum(np.concatenate(lengths)).astype(index)
+        totals = scipy.sparse.csc_array((values, places, starts), shape=(units, self.width))
+        totals.sum_duplicates()
+        return totals

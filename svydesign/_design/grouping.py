@@ -11,6 +11,7 @@ from .._arrays import (
     BoolArray,
     FloatArray,
     IntArray,
+    constant,
     cross,
     first_member,
     group_count,
@@ -52,7 +53,7 @@ class Grouping:
 
     @cached_property
     def stratum_row(self) -> IntArray:
-        return self.unit_row[first_member(self.stratum, self.strata)]
+        return first_member(self.row_stratum, self.strata)
 
     @cached_property
     def counts(self) -> FloatArray:
@@ -131,10 +132,10 @@ def group_rows(scope: Scope, terms: StageTerms, above: Grouping | None) -> Group
     rows = len(scope.table)
     outer = [] if above is None or above.unit is None else [(above.unit, above.units)]
     inner = [*outer, *parts(terms.strata)]
-    stratum, strata = cross(inner) if inner else (np.zeros(rows, dtype=np.intp), 1)
+    stratum, strata = cross(inner) if inner else (constant(0, rows), 1)
     stratum_key = (*(above.unit_key if above else ()), *terms.strata)
     if terms.cluster is None:
         return Grouping(scope, stratum_key, stratum_key, stratum, strata, None, rows)
     ids = (terms.cluster,) if terms.hit is None else (terms.cluster, terms.hit)
-    unit, units = cross([(stratum, strata), *parts(ids)])
+    unit, units = cross([*([(stratum, strata)] if strata > 1 else []), *parts(ids)])
     return Grouping(scope, stratum_key, (*stratum_key, *ids), stratum, strata, unit, units)

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
-from .._arrays import FloatArray, group_sum
+from .._arrays import FloatArray, constant, group_sum, spread
 from .._errors import DataError, DesignError, warn
 from .._formula.design_terms import StageTerms
 from .._formula.syntax import Node
-from .._selection.inclusion import probability_per_size, proportional
+from .._selection.inclusion import CERTAIN, probability_per_size, proportional
 from .._selection.traits import TRAITS
 from .grouping import Grouping
 from .population import Population, has_columns
@@ -91,7 +91,7 @@ class Probabilities:
         if terms.pps:
             return self._proportional_to_size()
         if self.population is not None and np.isfinite(self.population).all():
-            return (self.sample.counts / self.population)[self.sample.stratum]
+            return spread(self.sample.counts / self.population, self.sample.stratum)
         return self._from_weights() if terms.method == "poisson" else None
 
     def _proportional_to_size(self) -> FloatArray:
@@ -127,7 +127,8 @@ class Probabilities:
             return self._checked(1 / self.sample.per_unit(self.weights), f"1/{self.weights}")
 
     def _checked(self, probs: FloatArray, source: str) -> FloatArray:
-        probs = proportional(probs, np.ones(1), repeats=True) if np.isfinite(probs).all() else probs
+        if CERTAIN <= probs.max() < np.inf:
+            probs = proportional(probs, np.ones(1), repeats=True)
         if (zero := probs == 0).any():
             raise DataError(
                 f"{source} is 0 for {self.sample.spell_units(zero)}, which then could not have "
@@ -160,13 +161,15 @@ class Probabilities:
         if terms.method != "replace":
             by_probs = terms.pps or terms.method not in (None, "srs")
             if probs is not None and by_probs:
+                if probs.max() <= 1:
+                    return probs
                 # With more than one expected hit, only a whole number of them is certain.
                 return np.where(probs > 1, probs % 1 == 0, probs)
             if population is not None and (terms.fpc is not None or terms.probs is None):
-                return (self.sample.counts / population)[self.sample.stratum]
+                return spread(self.sample.counts / population, self.sample.stratum)
             if probs is not None and terms.method == "srs":
                 return probs
-        return np.zeros(self.sample.units)
+        return constant(0.0, self.sample.units)
 
     def power_sum(self, power: int) -> FloatArray | None:
         """Per stratum, the population's Σπ² or Σπ³ over its non-certainty units."""

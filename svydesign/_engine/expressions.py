@@ -17,7 +17,16 @@ import numpy as np
 from .._errors import DataError, FormulaError
 from .._formula.evaluate import Scope, bind_arguments
 from .._formula.syntax import Call, Chain, Group, Name, Node, Unary
-from .._formula.values import Factor, Logical, Value, as_factor, as_numbers, missing, parse_number, spell_level
+from .._formula.values import (
+    Factor,
+    Logical,
+    Value,
+    as_factor,
+    as_numbers,
+    missing,
+    parse_number,
+    spell_level,
+)
 from .source import Source
 
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {

@@ -79,16 +79,17 @@ def svyby(
     """
     shown = _shown(vartype, check_flag(keep_var, "keep_var"))
     check_flag(covmat, "covmat")
-    design, keys = _grouping(design, by)
-    if isinstance(design, EngineDesign) and any(FUN is single for single, _ in _ONE_PASS):
+    keyed, keys = _grouping(design, by)
+    one_pass = any(FUN is single for single, _ in _ONE_PASS)
+    if isinstance(design, EngineDesign) and keyed is design and one_pass:
         below = arguments.get("denominator", next(iter(args), None)) if FUN is svyratio else None
-        design = in_memory(
+        design = keyed = in_memory(
             design, [*variables(formula), *(variables(below) if below else ())], keys
         )
     call = _bind(FUN, formula, as_design(design), args, arguments, deff)
     keep_empty = not check_flag(drop_empty_groups, "drop_empty_groups")
     silent = check_flag(na_rm_by, "na_rm_by")
-    groups = group_rows(design, keys, keep_empty, None if silent else "na_rm_by")
+    groups = group_rows(keyed, keys, keep_empty, None if silent else "na_rm_by")
     if check_flag(na_rm_all, "na_rm_all"):
         complete = measures(design, _used(formula), groups.domains, na_rm=True).columns.domains
         groups = groups.without(complete.sizes(0) == 0, keep_empty)

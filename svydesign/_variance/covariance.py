@@ -8,8 +8,14 @@ import numpy as np
 import scipy
 from attrs import evolve, frozen
 
+from .. import _limits
 from .._arrays import BLOCK_CELLS, FloatArray, IntArray, Matrix, dense, is_dense
 from .forms import Form
+
+# A sum that is less than this share of its terms' sizes is computed again in a stable way.
+_CANCELLED = 1e-4
+# Estimates at a time whose variances come from the covariance of the totals that they use.
+_EXPANDED = 500
 
 
 class Covariance:
@@ -22,6 +28,10 @@ class Covariance:
 
     def matrix(self) -> FloatArray:
         raise NotImplementedError
+
+    def combined(self, weights: FloatArray) -> Covariance | None:
+        """Of linear combinations, one per row, if those can be had without the matrix."""
+        return None
 
 
 @frozen(eq=False)
@@ -43,6 +53,10 @@ class Combination(Covariance):
         inner, weights = np.nan_to_num(self.inner), self.weights
         variances = ((weights @ inner) * weights).sum(axis=1)
         size = ((np.abs(weights) @ np.abs(inner)) * np.abs(weights)).sum(axis=1)
+        # Where the terms nearly cancel, as for a year and its square, few digits are left.
+        vague = np.flatnonzero(np.abs(variances) < _CANCELLED * size)
+        if len(vague) and self.source and (direct := self.source.combined(weights[vague])):
+            variances[vague] = direct.variances()
         # The sum of all of a factor's shares has variance 0, which rounding can make negative.
         return self._spoil(np.where((variances < 0) & (-variances <= 1e-12 * size), 0, variances))
 
@@ -71,30 +85,71 @@ class Influence:
             z = dense(z) + basis @ coefficients[:, chosen]
         return z
 
-    def blocks(self) -> Iterator[slice]:
-        """Runs of columns that each hold about BLOCK_CELLS numbers, or a single column."""
+    def _costs(self) -> IntArray:
+        """About how many numbers each column holds."""
         totals, gradient = self.parts[0]
         cost = np.full(self.width, totals.shape[0])
         if len(self.parts) == 1 and not is_dense(totals):
-            stored = np.diff(totals.tocsc().indptr)
-            cost = np.minimum(cost, (gradient != 0).T @ stored)
-        block = (np.cumsum(cost) - cost) // BLOCK_CELLS
+            cost = np.minimum(cost, (gradient != 0).T @ np.diff(totals.tocsc().indptr))
+        return cost
+
+    def blocks(self) -> Iterator[slice]:
+        """Runs of columns of bounded size, or single columns."""
+        if self.parts[0][0].shape[0] * self.width <= BLOCK_CELLS // 2:
+            return iter([slice(0, self.width)])
+        cost = self._costs()
+        block = (np.cumsum(cost) - 1) // (BLOCK_CELLS // 2)
         edges = [0, *(np.flatnonzero(np.diff(block)) + 1), self.width]
         return map(slice, edges[:-1], edges[1:])
 
+    def _stacked(self) -> tuple[Matrix, Matrix]:
+        """All parts as one product."""
+        if len(self.parts) == 1:
+            return self.parts[0]
+        totals = scipy.sparse.hstack([scipy.sparse.csc_array(t) for t, _ in self.parts], "csc")
+        return totals, scipy.sparse.vstack([scipy.sparse.csr_array(g) for _, g in self.parts])
+
     def variances(self, form: Form) -> FloatArray:
+        if not is_dense(self.parts[0][0]):
+            # The size of a sparse array is the number of its entries.
+            stored = sum(totals.size for totals, _ in self.parts)
+            if self._costs().sum() > 4 * max(stored, BLOCK_CELLS):
+                return self._expanded(form)
+        return self._direct(form)
+
+    def _direct(self, form: Form) -> FloatArray:
         return np.concatenate([form.variances(self.columns(block)) for block in self.blocks()])
+
+    def _expanded(self, form: Form) -> FloatArray:
+        """g′Q(totals)g, for sparse totals whose product with the gradient would be dense.
+
+        That is so for a factor's shares, and for domains after calibration.
+        """
+        totals, gradient = self._stacked()
+        gradient, variances = scipy.sparse.csc_array(gradient), np.full(self.width, np.nan)
+        for start in range(0, self.width, _EXPANDED):
+            chosen = slice(start, start + _EXPANDED)
+            used = np.unique(gradient[:, chosen].indices)
+            if 0 < len(used) <= _limits.MATRIX_ORDER:
+                z = totals if len(used) == totals.shape[1] else totals[:, used]
+                g = dense(gradient[:, chosen][used])
+                found = np.einsum("ik,ik->k", form.covariance(z) @ g, g)
+                size = (np.sqrt(form.sizes(z)) @ np.abs(g)) ** 2
+                variances[chosen] = np.where(np.abs(found) >= _CANCELLED * size, found, np.nan)
+        if len(vague := np.flatnonzero(np.isnan(variances))):
+            variances[vague] = self.select(vague)._direct(form)
+        return variances
 
     def covariance(self, form: Form) -> FloatArray:
         if len(list(self.blocks())) == 1:
             return form.covariance(self.columns(slice(None)))
-        totals, gradient = self.parts[0]
-        if len(self.parts) > 1:
-            totals = scipy.sparse.hstack([scipy.sparse.csc_array(t) for t, _ in self.parts])
-            gradient = scipy.sparse.vstack([scipy.sparse.csr_array(g) for _, g in self.parts])
+        totals, gradient = self._stacked()
         if is_dense(totals) and totals.shape[1] >= self.width:
             return form.covariance(_product(totals, gradient))
         return dense(gradient.T @ (gradient.T @ form.covariance(totals)).T)
+
+    def combined(self, weights: FloatArray) -> Influence:
+        return Influence(tuple((totals, dense(g @ weights.T)) for totals, g in self.parts))
 
     def select(self, chosen: IntArray) -> Influence:
         return Influence(tuple((totals, gradient[:, chosen]) for totals, gradient in self.parts))
@@ -118,6 +173,9 @@ class Linearized(Covariance):
 
     def matrix(self) -> FloatArray:
         return np.asarray(np.sum([z.covariance(form) for form, z in self.stages], axis=0))
+
+    def combined(self, weights: FloatArray) -> Covariance:
+        return Linearized(tuple((form, z.combined(weights)) for form, z in self.stages))
 
     def restricted(self, forms: Sequence[Form], chosen: IntArray) -> Linearized:
         """Some of the estimates, under other forms."""

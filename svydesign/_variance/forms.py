@@ -8,13 +8,16 @@ estimate, and is sparse when the columns are domains or the samples of a batch.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import starmap
 from typing import TypeAlias
 
 import numpy as np
+import scipy
 from attrs import evolve, frozen
 
 from .._arrays import (
     BLOCK_CELLS,
+    RUN_CELLS,
     FloatArray,
     IntArray,
     Matrix,
@@ -29,7 +32,10 @@ from .._arrays import (
 
 
 def _weighted_squares(weight: FloatArray, values: Matrix) -> FloatArray:
-    return np.asarray(weight @ (values * values))
+    # einsum needs no copy, and unlike BLAS adds in one order on any number of threads.
+    if is_dense(values):
+        return np.asarray(np.einsum("i,ik,ik->k", weight, values, values))
+    return np.asarray(weight @ values.power(2))
 
 
 def _weighted_products(weight: FloatArray, values: Matrix) -> FloatArray:
@@ -48,17 +54,23 @@ class Squares:
     groups: int
     centre: FloatArray | None = None
 
-    def _deviations(self, z: FloatArray) -> FloatArray:
+    def _deviations(self, z: FloatArray) -> Iterator[tuple[FloatArray, FloatArray]]:
+        """The weights and z − m, in runs of units that stay in the processor's cache."""
         if self.centre is None:
-            return z
-        if self.groups == 1:
-            return z - self.centre @ z
-        means = group_sum(self.group, z * self.centre[:, None], self.groups)
-        return z - means.T.take(self.group, axis=1).T
+            means = None
+        elif self.groups == 1:
+            means = np.einsum("i,ik->k", self.centre, z)[:, None]
+        else:
+            means = group_sum(self.group, z * self.centre[:, None], self.groups).T
+        step = max(256, RUN_CELLS // max(1, z.shape[1]))
+        for start in range(0, len(z), step):
+            run = slice(start, start + step)
+            centres = 0.0 if means is None else means.take(self.group[run], axis=1).T
+            yield self.weight[run], z[run] - centres
 
     def variances(self, z: Matrix) -> FloatArray:
         if is_dense(z):
-            return _weighted_squares(self.weight, self._deviations(z))
+            return sum(starmap(_weighted_squares, self._deviations(z)), np.zeros(z.shape[1]))
         if self.centre is None:
             return _weighted_squares(self.weight, z)
         z = z.tocsc()
@@ -78,12 +90,18 @@ class Squares:
 
     def covariance(self, z: Matrix) -> FloatArray:
         if is_dense(z):
-            return _weighted_products(self.weight, self._deviations(z))
-        products = _weighted_products(self.weight, z)
-        if self.centre is None:
-            return products
-        means = indicator(self.group, self.groups, self.centre).T @ z
-        mixed = dense(means.T @ (indicator(self.group, self.groups, self.weight).T @ z))
+            return sum(
+                starmap(_weighted_products, self._deviations(z)), np.zeros((z.shape[1],) * 2)
+            )
+        z, products = z.tocsr(), np.zeros((z.shape[1],) * 2)
+        means = sums = scipy.sparse.csr_array((self.groups, z.shape[1]))
+        step = max(RUN_CELLS, products.size // 8)
+        for run in (slice(start, start + step) for start in range(0, z.shape[0], step)):
+            products += _weighted_products(self.weight[run], part := z[run])
+            if self.centre is not None:
+                means = means + indicator(self.group[run], self.groups, self.centre[run]).T @ part
+                sums = sums + indicator(self.group[run], self.groups, self.weight[run]).T @ part
+        mixed = dense(means.T @ sums)
         mass = group_sum(self.group, self.weight, self.groups)
         return np.asarray(products - mixed - mixed.T + _weighted_products(mass, means))
 
@@ -151,6 +169,12 @@ class Form:
             size = sum(evolve(t, weight=np.abs(t.weight)).variances(z) for t in self.terms)
             total[np.abs(total) <= 1e-13 * size] = 0
         return total
+
+    def sizes(self, z: Matrix) -> FloatArray:
+        """About the size of the terms that `covariance` adds up, before any of them cancel."""
+        plain = (evolve(t, centre=None) if isinstance(t, Squares) else t for t in self.terms)
+        sizes = (evolve(term, weight=np.abs(term.weight)).variances(z) for term in plain)
+        return sum(sizes, np.zeros(z.shape[1]))
 
     def covariance(self, z: Matrix) -> FloatArray:
         zero = np.zeros((z.shape[1], z.shape[1]))

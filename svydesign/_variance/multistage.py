@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from attrs import frozen
 
-from .._arrays import BoolArray, FloatArray, IntArray, group_sum
+from .._arrays import BoolArray, FloatArray, IntArray, constant, group_sum, spread
 from .._errors import VarianceError, warn
 from .forms import Form, Squares, Term
 from .method import StageMethod, needs_rows
@@ -110,10 +110,10 @@ def stage_forms(
         if isinstance(method, Linearization) and method.stages is not None:
             last = min(last, number + method.stages - 1)
         multiplier = (
-            np.ones(len(units)) if carried is None else carried[units.parent][units.stratum]
+            constant(1.0, len(units)) if carried is None else carried[units.parent][units.stratum]
         )
         forms.append(_stage_form(units, method, multiplier, lonely))
-        carried = multiplier * forms[-1].fraction
+        carried = multiplier * forms[-1].fraction if number < last else None
     return forms
 
 
@@ -133,7 +133,7 @@ def _stage_form(
             f"{units.spell(alone)}, so its variance can't be estimated. Merge strata, or give "
             "the design lonely_psu='adjust', 'average', 'certainty' or 'remove'."
         )
-    usable = units.without(~random | alone[units.stratum])
+    usable = units.without(~random | spread(alone, units.stratum))
     terms = list(method._terms(usable)) if len(usable) else []
     if usable.kept is not None:
         terms = [term.among(usable.kept, len(units)) for term in terms]

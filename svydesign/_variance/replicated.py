@@ -27,6 +27,9 @@ class Replicated(Covariance):
     def matrix(self) -> FloatArray:
         return np.asarray((self.deviations.T * self.factors) @ self.deviations)
 
+    def combined(self, weights: FloatArray) -> Covariance:
+        return Replicated(np.nan_to_num(self.deviations) @ weights.T, self.factors)
+
 
 def replicated(
     full: FloatArray,

@@ -42,7 +42,7 @@ class Linearization(StageMethod):
         return f"Linearization({'' if self.stages is None else f'stages={self.stages}'})"
 
     def _terms(self, units: Units) -> Sequence[Term]:
-        return [units.squares((1 - units.fraction) * units.n / (units.n - 1))]
+        return [units.squares((1 - units.fraction) * units.bessel)]
 
 
 @frozen
@@ -62,7 +62,7 @@ class HansenHurwitz(StageMethod):
         return only_certain(units)
 
     def _terms(self, units: Units) -> Sequence[Term]:
-        return [units.squares(units.n / (units.n - 1))]
+        return [units.squares(units.bessel)]
 
 
 class WithoutReplacement(StageMethod):
@@ -125,7 +125,7 @@ class Hajek(WithoutReplacement):
 
     def _terms(self, units: Units) -> Sequence[Term]:
         slack = 1 - self._probs(units)
-        return [units.squares(slack * units.n / (units.n - 1), centre=slack)]
+        return [units.squares(slack * units.bessel, centre=slack)]
 
 
 @frozen

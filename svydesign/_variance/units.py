@@ -11,7 +11,7 @@ from attrs import evolve, frozen
 from numpy.typing import NDArray
 
 from .. import _limits
-from .._arrays import BoolArray, FloatArray, IntArray, group_count, group_sum
+from .._arrays import BoolArray, FloatArray, IntArray, group_count, group_sum, spread
 from .._errors import listing
 from .._formula.values import spell_level
 from .forms import Squares
@@ -94,6 +94,7 @@ class Units:
     def count(self, marked: BoolArray | None = None) -> IntArray:
         """The number of marked units in each stratum."""
         if self.copies is None:
+            marked = None if marked is None or marked.all() else marked
             return group_count(
                 self.stratum if marked is None else self.stratum[marked], self.strata
             )
@@ -104,10 +105,15 @@ class Units:
         """A figure per unit, times the number of units that it stands for."""
         return values if self.copies is None else values * self.copies
 
-    @cached_property
+    @property
     def n(self) -> FloatArray:
         """For each unit, the number of units in its stratum."""
-        return self.counts.astype(np.float64)[self.stratum]
+        return spread(self.counts.astype(np.float64), self.stratum)
+
+    @property
+    def bessel(self) -> FloatArray:
+        """For each unit, n/(n − 1)."""
+        return spread(self.counts / np.maximum(self.counts - 1, 1), self.stratum)
 
     @property
     def position(self) -> IntArray:
@@ -134,11 +140,14 @@ class Units:
 
     def total(self, values: FloatArray) -> FloatArray:
         """For each unit, the sum of `values` over its stratum."""
-        return group_sum(self.stratum, values, self.strata)[self.stratum]
+        return spread(group_sum(self.stratum, values, self.strata), self.stratum)
 
     def squares(self, weight: FloatArray, centre: FloatArray | None = None) -> Squares:
         """Σ weight (z − A)², with A the stratum's mean, weighted by `centre` if that is given."""
-        shares = 1 / self.n if centre is None else centre / self.total(centre)
+        if centre is None:
+            shares = spread(1 / np.maximum(self.counts, 1), self.stratum)
+        else:
+            shares = centre / self.total(centre)
         return Squares(self.each(weight), self.stratum, self.strata, self.each(shares))
 
     def plain_squares(self, weight: FloatArray) -> Squares:

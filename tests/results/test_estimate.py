@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 import pytest
 
-from svydesign import Design, SurveyError, SurveyWarning, svymean, svytotal
+from svydesign import Design, SurveyError, SurveyWarning, svymean, svyreg, svytotal, update
 
 
 def test_the_printout_is_laid_out_like_rs(clus1):
@@ -59,3 +59,12 @@ def test_a_covariance_matrix_past_the_limit_is_refused_but_errors_are_not():
     assert len(result.se) == 6000
     with pytest.raises(SurveyError, match="Too many estimates"):
         _ = result.vcov
+
+
+@pytest.mark.parametrize("variance", [None, "jackknife"])
+def test_predictions_keep_their_digits_when_coefficients_are_nearly_collinear(clus1, variance):
+    design = update(clus1, year="2000 + meals / 10")
+    raw = svyreg("api00 ~ year + I(year^2)", design, variance=variance)
+    orthogonal = svyreg("api00 ~ poly(year, 2)", design, variance=variance)
+    new = {"year": [2001, 2005, 2009]}
+    np.testing.assert_allclose(raw.predict(new).se, orthogonal.predict(new).se, rtol=1e-8)

@@ -217,6 +217,6 @@ def test_sparse_and_blocked_totals_give_the_same(method, monkeypatch):
         for estimator in (svytotal, svymean):
             dense = estimator("~" + " + ".join(indicators), d, variance=method).vcov.to_numpy()
             with monkeypatch.context() as patch:
-                patch.setattr("svydesign._variance.covariance.BLOCK_CELLS", 15_000)
+                patch.setattr("svydesign._variance.covariance.BLOCK_CELLS", 2_000)
                 sparse = estimator("~factor(level)", d, variance=method).vcov.to_numpy()
             np.testing.assert_allclose(sparse, dense, atol=1e-10 * np.abs(dense).max())
