@@ -25,6 +25,11 @@ _AS_FLAGS = {
     r"\blonely_psu=": "--lonely-psu ",
     rf"(?<![\w(])({_NAMES})=(?=[\s.,]|$)": r"--\1",
     rf"(?<![\w(])({_NAMES})=(?=\S)": r"--\1 ",
+    r"give Design a --frame": "give a --frame",
+    r"\bcombined_weights=True": "--combined-weights",
+    r"\bcombined_weights=False": "--no-combined-weights",
+    r"^n must be a number.*NoneType\.": "Say how many units to draw, as in --n 10.",
+    r"but n gives (\d+)\. Give a list.*": r"but --n gives \1. Repeat it, as in --n 40 --n 5.",
     r"(with|[Uu]se) subset\(\)": r"\1 --subset",
     r"^(level|digits|seed|quantiles) (?=must)": r"--\1 ",
 }

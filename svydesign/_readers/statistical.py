@@ -71,7 +71,11 @@ def read_readstat(data: bytes, kind: str, options: Options) -> Declared:
             except DataError as error:
                 raise DataError(f"its catalog {options.catalog}: {error}") from None
             formats = library.read_sas7bcat(str(copy), **settings)[1].value_labels
-            labels = {n: formats[f] for n, f in meta.variable_to_label.items() if f in formats}
+            # A column's format ends with its width, as in SEX8., and a name never in a digit.
+            used = {n: f.rstrip("0123456789.").upper() for n, f in meta.variable_to_label.items()}
+            labels = {name: formats[own] for name, own in used.items() if own in formats}
+            if not labels:
+                raise DataError(f"none of its formats is in {options.catalog}. Give its catalog.")
     ranges = {n: [(r["lo"], r["hi"]) for r in found] for n, found in meta.missing_ranges.items()}
     for name in labels.keys() & set(frame.columns):
         # The labels of Stata's .a to .z come with letters for codes.
@@ -87,6 +91,7 @@ def read_r(data: bytes, kind: str, options: Options) -> Declared:
     constructors = {**rdata.conversion.DEFAULT_CLASS_MAP, **_CONSTRUCTORS}
     with parsing("an R file", remedy=_encoding_remedy(options)):
         parsed = rdata.parser.parse_file(io.BytesIO(data), extension=f".{kind}")
+        _keep_label_names(parsed.object, rdata.parser.RObjectType)
         found = rdata.conversion.convert(
             parsed,
             constructors,
@@ -108,6 +113,21 @@ def read_r(data: bytes, kind: str, options: Options) -> Declared:
             f"{options.hint('object_name', next(iter(tables)))}."
         )
     return next(iter(tables.values()))
+
+
+def _keep_label_names(root: Any, kinds: Any) -> None:
+    """rdata drops the names of a text vector but not of a list, so text codes become a list."""
+    pending = [root]
+    while pending:
+        node = pending.pop()
+        if node.info.type == kinds.LIST and node.tag is not None:
+            symbol, item = node.tag.referenced_object or node.tag, node.value[0]
+            if symbol.value.value == b"labels" and item.info.type == kinds.STR:
+                item.info.type = kinds.VEC
+        if node.info.type in (kinds.LIST, kinds.VEC):
+            pending += node.value
+        if node.attributes is not None:
+            pending.append(node.attributes)
 
 
 def _vector(values: Any) -> Any:
@@ -139,7 +159,9 @@ def _labelled(values: Any, attributes: Mapping[str, Any]) -> Declared:
     """A column of the haven package, with the labels and missing codes that it kept."""
     named = attributes.get("labels")
     labels = {}
-    if named is not None:
+    if isinstance(named, Mapping):
+        labels = {str(code): str(label) for label, code in named.items()}
+    elif hasattr(named, "dims"):
         texts = named.coords[named.dims[0]].values.tolist()
         labels = dict(zip(named.values.tolist(), texts, strict=True))
     missing = [(code, code) for code in np.asarray(attributes.get("na_values", [])).tolist()]

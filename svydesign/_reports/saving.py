@@ -36,8 +36,9 @@ def write_whole(path: str | os.PathLike[str], data: bytes) -> None:
     """Write beside the file and then rename, so that a failure leaves what was there."""
     given = Path(os.path.expanduser(path))
     try:
-        if given.exists() and not given.is_file():
-            given.write_bytes(data)  # A pipe or a device can't be replaced.
+        if given.parts[1:3] == ("dev", "stdout") or (given.exists() and not given.is_file()):
+            with given.open("ab") as stream:  # A pipe or a device can't be replaced.
+                stream.write(data)
         else:
             _replace(Path(os.path.realpath(given)), data)
     except OSError as error:

@@ -151,6 +151,8 @@ def test_output_files(run, strat):
         (f"{MEAN} --output no/a.csv", "can't be written"),
         (f"ratio ~api00 schools.csv {DESIGN}", "one denominator"),
         ("mean ~api00 schools.csv --design '~strata(dnum) + weights(pw)'", "--lonely-psu"),
+        ("draw ~1 schools.csv", "as in --n 10"),
+        ("draw '~cluster(dnum) | 1' schools.csv --n 3", "--n 40 --n 5"),
         ("draw ~1 schools.csv --n ten", "whole number"),
         ("draw ~1 schools.csv --n 1,000", "can't be read"),
         ("draw '~strata(stype)' schools.csv --n E=2,E=3", "can't be read"),

@@ -1,4 +1,4 @@
-# Writes the R files in this folder. Run it from the repository's root.
+# Writes the R and SAS files in this folder, with the package haven. Run it from the repository's root.
 people <- data.frame(
   id = c("007", "012", NA),
   size = factor(c("small", NA, "large"), levels = c("small", "medium", "large"), ordered = TRUE),
@@ -15,6 +15,13 @@ people$sex <- structure(
 people$z <- scale(c(1, 2, 3))
 class(people) <- c("tbl_df", "tbl", "data.frame")
 other <- data.frame(x = 1:2)
+other$code <- structure(
+  c("b", "a"), labels = c(Apple = "a", Beet = "b"),
+  class = c("haven_labelled", "vctrs_vctr", "character")
+)
 note <- "not a table"
 saveRDS(people, "tests/readers/data/people.rds")
 save(people, other, note, file = "tests/readers/data/several.rda", compress = "xz")
+farms <- data.frame(id = c("007", "012", ""), area = c(0, NA, 1 / 3))
+haven::write_sas(farms, "tests/readers/data/farms.sas7bdat")
+invisible(system2("gzip", c("-nf", "tests/readers/data/farms.sas7bdat")))
