@@ -9,14 +9,8 @@ from pathlib import Path
 import pandas as pd
 
 from .._errors import ArgumentError, DataError, warn
-from .cells import typed
-from .declared import finished
-from .delimited import read_delimited
 from .doubts import Loaded
 from .options import Options
-from .source import contents, identify
-from .statistical import READSTAT, read_parquet, read_r, read_readstat
-from .workbook import read_workbook
 
 Codes = str | float | Iterable[str | float]
 

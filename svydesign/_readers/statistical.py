@@ -157,7 +157,7 @@ def _data_frame(columns: Mapping[str, Any], _: Mapping[str, Any]) -> Declared:
 
 def _labelled(values: Any, attributes: Mapping[str, Any]) -> Declared:
     """A column of the haven package, with the labels and missing codes that it kept."""
-    named = attributes.get("labels")
+    named: Any = attributes.get("labels")
     labels = {}
     if isinstance(named, Mapping):
         labels = {str(code): str(label) for label, code in named.items()}
