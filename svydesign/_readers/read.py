@@ -88,6 +88,14 @@ def read_table(
 
 def load(file: str, options: Options, data: bytes | None = None) -> Loaded:
     """A file's table and doubts. With `data`, `file` is only what messages call it."""
+    # These load here, to keep `import svydesign` quick.
+    from .cells import typed
+    from .declared import finished
+    from .delimited import read_delimited
+    from .source import contents, identify
+    from .statistical import READSTAT, read_parquet, read_r, read_readstat
+    from .workbook import read_workbook
+
     try:
         data = contents(Path(os.path.expanduser(file))) if data is None else data
         kind, data = identify(data, Path(file).suffix.lower())
