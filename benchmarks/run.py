@@ -144,14 +144,16 @@ def overheads() -> None:
         lambda: sd.svytotal("~y", large, variance="yates-grundy-overton"), number=1
     )
     print(f"\nYates-Grundy (Overton), n = 1,000,000: {seconds:.3f} s")
-    code = "import time; t = time.perf_counter(); import {}; print(time.perf_counter() - t)"
-    ours, pandas = (
-        min(
-            float(subprocess.check_output([sys.executable, "-c", code.format(m)])) for _ in range(9)
-        )
-        for m in ("svydesign", "pandas")
-    )
-    print(f"Import: {ours:.3f} s, {ours / pandas:.2f} times pandas' (target at most 1.5)")
+    code = "import time; t = time.perf_counter(); {}; print(time.perf_counter() - t)"
+    # As in an installed package, compiled modules are kept.
+    cached = {name: text for name, text in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    imports = ["import pandas", "import svydesign", "from svydesign import Design, svymean"]
+    times = {}
+    print("\nImports")
+    for line in [*imports, "from svydesign import *"]:
+        command = [sys.executable, "-c", code.format(line)]
+        times[line] = min(float(subprocess.check_output(command, env=cached)) for _ in range(9))
+        print(f"  {line:40}{times[line]:.3f} s, {times[line] / times[imports[0]]:.2f} times pandas")
 
 
 def main() -> int:

@@ -50,7 +50,7 @@ def spread(values: NDArray[Any], group: IntArray) -> NDArray[Any]:
 def group_sum(group: IntArray, values: NDArray[Any], groups: int) -> FloatArray:
     """The sum of `values` in each group; a matrix is summed column by column."""
     if groups == 1:
-        return values.sum(axis=0, keepdims=True, dtype=np.float64)
+        return np.asarray(values.sum(axis=0, keepdims=True, dtype=np.float64))
     if values.ndim == 1:
         return np.bincount(group, values, groups).astype(np.float64, copy=False)
     if values.shape[1] > 16:
@@ -68,7 +68,7 @@ def group_count(group: IntArray, groups: int) -> IntArray:
 
 def first_member(group: IntArray, groups: int) -> IntArray:
     """The position of each group's first member."""
-    first = np.full(groups, -1)
+    first: IntArray = np.full(groups, -1)
     # In shuffled rows the first few have every group, and the others need not be read.
     for count in (min(len(group), 32 * groups), len(group)):
         # Of repeated assignments to one place, the last is kept.

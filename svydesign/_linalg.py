@@ -10,7 +10,7 @@ from ._arrays import RUN_CELLS, FloatArray, IntArray
 # BLAS splits longer sums between threads, and their number would then change the rounding.
 _RUN_ROWS = 8_192
 # A column counts as a combination of earlier ones if less than this share of it is new.
-_ALIASED = 1e-10
+ALIASED = 1e-10
 # The same for cross-products, in which less can be told from rounding.
 _CANCELLED = 1e-9
 
@@ -87,12 +87,12 @@ def _conditioned(matrix: FloatArray, weights: FloatArray) -> Conditioned:
     for rows in runs(matrix):
         weighted = matrix[rows] * np.sqrt(np.abs(weights[rows]))[:, None]
         upper = np.asarray(np.linalg.qr(np.vstack([upper, weighted]), mode="r"))
-    kept = _independent(upper, norms)
+    kept = independent(upper, norms)
     transform = np.linalg.inv(np.linalg.qr(upper[:, kept], mode="r"))
     return Conditioned((transform.T @ matrix.T[kept]).T, kept, transform)
 
 
-def _independent(columns: FloatArray, norms: FloatArray) -> IntArray:
+def independent(columns: FloatArray, norms: FloatArray) -> IntArray:
     """Going from left to right, as R does, so that the later of two aliased columns is dropped."""
     basis = np.empty((columns.shape[1], len(columns)))
     kept: list[int] = []
@@ -100,7 +100,7 @@ def _independent(columns: FloatArray, norms: FloatArray) -> IntArray:
         spanned = basis[: len(kept)]
         for _ in range(2):  # The second pass removes the rounding error of the first.
             rest = rest - (spanned @ rest) @ spanned
-        if (size := np.linalg.norm(rest)) > _ALIASED * norms[j]:
+        if (size := np.linalg.norm(rest)) > ALIASED * norms[j]:
             basis[len(kept)] = rest / size
             kept.append(j)
     return np.array(kept, dtype=np.intp)

@@ -17,12 +17,14 @@ def test_every_public_name_has_an_example(name):
 
 
 def test_nothing_else_is_public():
-    public = {name for name in vars(svydesign) if not name.startswith("_")}
-    assert public - {"plots"} == set(svydesign.__all__) - {"plots"}
+    for name in svydesign.__all__:
+        getattr(svydesign, name)
+    assert {name for name in vars(svydesign) if name[0] != "_"} == set(svydesign.__all__)
+    assert not hasattr(svydesign, "svymaen")
 
 
 def test_importing_loads_no_heavy_library():
-    code = "import sys, svydesign; print(*sys.modules)"
+    code = "import sys; from svydesign import *; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )

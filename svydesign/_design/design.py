@@ -99,10 +99,8 @@ class Design(Printable):
     ) -> None:
         terms = design_terms(formula)
         one_of(lonely_psu, LONELY_RULES, "lonely_psu")
-        scope = _scope_of(data, "the data")
-        stages = build_stages(
-            terms, scope, None if frame is None else _scope_of(frame, "the frame")
-        )
+        scope = scope_of(data, "the data")
+        stages = build_stages(terms, scope, None if frame is None else scope_of(frame, "the frame"))
         weights = design_weights(terms, stages, scope)
         self._fill(
             formula=formula if isinstance(formula, str) else str(terms),
@@ -215,7 +213,7 @@ def is_lazy(data: object) -> bool:
     )
 
 
-def _scope_of(data: object, role: str) -> Scope:
+def scope_of(data: object, role: str) -> Scope:
     table = data if isinstance(data, StandInTable) else Table(data, role)
     if not len(table):
         raise DataError(f"{role.capitalize()} has no rows. Check how it was read or filtered.")

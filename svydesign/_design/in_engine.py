@@ -293,6 +293,8 @@ def with_replicates(source: Source, outline: Design, weight: Node) -> EngineDesi
 
 
 def _any_weight(weights: Sequence[Node]) -> Node:
+    if len(weights) == 1:
+        return Chain((weights[0], Number(0)), ("!=",))
     sizes = tuple(Call("abs", (weight,)) for weight in weights)
     return Chain((Call("pmax", sizes), Number(0)), (">",))
 

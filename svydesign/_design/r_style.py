@@ -71,7 +71,7 @@ class poisson_sampling:
     p: Any
 
 
-class _Translation:
+class Translation:
     """Turns arguments into formula terms. One given as values becomes a new column."""
 
     def __init__(self, data: object) -> None:
@@ -134,7 +134,7 @@ def svydesign(
         raise ArgumentError("svydesign() needs data=, the table of the sample.")
     if probs is not None and weights is not None:
         raise ArgumentError("Give probs or weights, not both.")
-    source = _Translation(data)
+    source = Translation(data)
     terms = _terms(source, ids, probs, strata, fpc, weights)
     first = terms.stages[0]
     if check_strata and not nest and first.strata and first.cluster is not None:
@@ -160,7 +160,7 @@ def svydesign(
 
 
 def _terms(
-    source: _Translation, ids: object, probs: object, strata: object, fpc: object, weights: object
+    source: Translation, ids: object, probs: object, strata: object, fpc: object, weights: object
 ) -> DesignTerms:
     clusters: list[Node | None] = [*source.nodes(ids, "ids")] or [None]
     groups, counts = source.nodes(strata, "strata"), source.nodes(fpc, "fpc")
@@ -192,7 +192,7 @@ def _terms(
 
 
 def _per_cluster(
-    source: _Translation, chances: list[Node], clusters: list[Node | None], strata: list[Node]
+    source: Translation, chances: list[Node], clusters: list[Node | None], strata: list[Node]
 ) -> bool:
     """Whether each stage's probability is its cluster's; R also takes one that varies in it."""
     scope = source.scope
@@ -221,7 +221,7 @@ def _check_nested(scope: Scope, stratum: Node, cluster: Node) -> None:
 
 
 def _unequal(
-    source: _Translation, terms: DesignTerms, pps: object
+    source: Translation, terms: DesignTerms, pps: object
 ) -> tuple[DesignTerms, Joint | None]:
     """The stages as PPS stages, and the π_ij that `pps` stands for."""
     first, *later = (_as_pps(source.scope, stage, i == 0) for i, stage in enumerate(terms.stages))
@@ -250,7 +250,7 @@ def _as_pps(scope: Scope, stage: StageTerms, first: bool) -> StageTerms:
     return evolve(stage, pps=True, probs=stage.fpc, fpc=None)
 
 
-def _sum_sq(source: _Translation, stage: StageTerms, approximation: HR) -> Node:
+def _sum_sq(source: Translation, stage: StageTerms, approximation: HR) -> Node:
     """Σπ² per row, from R's Σπ²/n."""
     grouping = group_rows(source.scope, stage, None)
     psum = approximation.psum

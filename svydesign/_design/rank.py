@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import BLOCK_CELLS, FloatArray, IntArray
-from .._linalg import _ALIASED, _independent
+from .._linalg import ALIASED, independent
 
 # As in R, a column counts if more than this share of it is new.
 _NEW = 1e-5
@@ -42,4 +42,4 @@ def rank(columns: Sequence[NDArray[Any]], rows: IntArray | None = None) -> int:
     for start in range(0, count, step):
         stacked = np.vstack([upper, block(slice(start, start + step))])
         upper = np.asarray(np.linalg.qr(stacked, mode="r"))
-    return len(_independent(upper, norms * (_NEW / _ALIASED)))
+    return len(independent(upper, norms * (_NEW / ALIASED)))

@@ -30,7 +30,7 @@ from .._variance.specs import NAMED, VarianceSpec, choose_methods, default_metho
 from .design import Design, as_design, is_lazy
 from .in_engine import with_replicates
 from .inference import replicator
-from .r_style import _Translation
+from .r_style import Translation
 from .replicate_arguments import (
     centres_on_estimate,
     replicate_names,
@@ -107,7 +107,7 @@ def svrepdesign(
         }
         options |= {"bootstrap_average": bootstrap_average, "fpctype": fpctype, "degf": degf}
         return _in_engine(data, repweights, weights, type=type, rscales=rscales, fpc=fpc, **options)
-    source = _Translation(data)
+    source = Translation(data)
     weight, base = _full_weights(source, weights)
     formula = "~1" if weight is None else f"~ weights({weight})"
     design = Design("~1", source.table.to_frame())
@@ -175,7 +175,7 @@ def _in_engine(data: object, repweights: object, weights: object, **options: Any
     return with_replicates(source, outline, nodes[0])
 
 
-def _full_weights(source: _Translation, weights: object) -> tuple[Node | None, FloatArray]:
+def _full_weights(source: Translation, weights: object) -> tuple[Node | None, FloatArray]:
     nodes = source.nodes(weights, "weights")
     if len(nodes) > 1:
         raise ArgumentError("weights must be one column. To multiply two, write '~I(a * b)'.")

@@ -32,7 +32,7 @@ def build_stages(terms: DesignTerms, data: Scope, frame: Scope | None) -> tuple[
     stages, above = [], None
     frames = frame_groupings(frame, terms.stages)
     for number, (stage, listed) in enumerate(zip(terms.stages, frames, strict=True), 1):
-        _check_method(stage)
+        check_method(stage)
         sample = group_rows(data, stage, above)
         population = None if listed is None else population_of(sample, listed, number == 1)
         source = Probabilities(
@@ -55,7 +55,7 @@ def build_stages(terms: DesignTerms, data: Scope, frame: Scope | None) -> tuple[
             pps=stage.pps,
             method=stage.method,
             exact=exact_joint(source),
-            names=_stratum_names(sample),
+            names=stratum_names(sample),
             number=number,
             copies=copies_of(data.table) if sample.unit is None else None,
             first_row=None if sample.unit is None else sample.unit_row,
@@ -65,7 +65,7 @@ def build_stages(terms: DesignTerms, data: Scope, frame: Scope | None) -> tuple[
     return tuple(stages)
 
 
-def _check_method(terms: StageTerms) -> None:
+def check_method(terms: StageTerms) -> None:
     if terms.method is None:
         return
     traits = TRAITS[one_of(terms.method, TRAITS, "method()")]
@@ -90,7 +90,7 @@ def _ranks(terms: StageTerms, sample: Grouping, population: Population | None) -
     return order_keys(sample, terms)
 
 
-def _stratum_names(sample: Grouping) -> StratumNames:
+def stratum_names(sample: Grouping) -> StratumNames:
     key = sample.stratum_key
     return StratumNames(
         tuple(

@@ -12,7 +12,6 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import narwhals as nw
-import numpy as np
 
 from .._errors import DataError, FormulaError
 from .._formula.evaluate import Scope, bind_arguments
@@ -223,7 +222,8 @@ class Query:
             return Compiled(self.compile(_unwrapped(x)).expr.is_null(), "logical")
         if name in ("pmin", "pmax"):
             parts = [self.numbers(node) for node in (x, *given.get("others", ()))]
-            extreme = (nw.min_horizontal if name == "pmin" else nw.max_horizontal)(*parts)
+            choose = nw.min_horizontal if name == "pmin" else nw.max_horizontal
+            extreme = choose(*parts) if parts[1:] else parts[0]
             if not self._option(given.get("na_rm"), 0):
                 complete = reduce(operator.and_, (~part.is_null() for part in parts))
                 extreme = nw.when(complete).then(extreme)

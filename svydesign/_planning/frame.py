@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._arrays import FloatArray, name_rows
-from .._design.design import _scope_of
+from .._design.design import scope_of
 from .._errors import DataError, FormulaError
 from .._formula.evaluate import Scope
 from .._formula.terms import variables
@@ -13,7 +13,7 @@ from .._formula.terms import variables
 
 def frame_scope(frame: object) -> Scope:
     """The frame, checked to be a table with rows."""
-    return _scope_of(frame, "the frame")
+    return scope_of(frame, "the frame")
 
 
 def study_variable(y: object, frame: Scope) -> tuple[str, FloatArray]:

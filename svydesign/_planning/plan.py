@@ -10,7 +10,7 @@ from attrs import field, frozen
 from .._arrays import BoolArray, FloatArray, IntArray, group_count, group_sum, renumber
 from .._design.grouping import Grouping, group_rows
 from .._design.population import order_keys
-from .._design.stages import _check_method, _stratum_names
+from .._design.stages import check_method, stratum_names
 from .._errors import ArgumentError, DataError, DesignError, warn
 from .._formula.design_terms import DesignTerms, StageTerms, design_terms
 from .._formula.evaluate import Scope
@@ -170,7 +170,7 @@ def plan(formula: object, frame: object, n: object) -> Plan:
 
 
 def _check_terms(terms: StageTerms) -> None:
-    _check_method(terms)
+    check_method(terms)
     recorded = {"sum_sq": terms.sum_sq, "sum_cube": terms.sum_cube, "hit": terms.hit}
     for name, node in recorded.items():
         if node is not None:
@@ -215,7 +215,7 @@ class _StageReader:
             pps=pps,
             repeats=self.repeats,
             ordered=bool(terms.order) or TRAITS[method].ordered,
-            names=_stratum_names(grouping),
+            names=stratum_names(grouping),
             parent=parent,
             reach=reach,
             n=n,
