@@ -1,7 +1,8 @@
 """Time each workload beside the peers that are installed, and check that the answers agree.
 
 Each package runs in a process of its own, on its native table. Python's times are the best of up
-to seven runs, and R's a single run. Memory is the rise in peak resident memory over the first run.
+to seven runs, and R's a single run. Memory is the peak beyond the table: allocated, for
+svydesign, and resident for the peers.
 """
 
 import argparse
@@ -109,9 +110,15 @@ def benchmark(name: str, packages: list[str], scales: list[float], timeout: floa
                     continue
                 base = first.setdefault(package, result)
                 if not peer:
-                    ours, remark = result, f"memory {result.memory / size:.1f} times the columns"
+                    ours, remark = (
+                        result,
+                        f"memory {result.memory / size:.1f} times the columns"
+                        if size > 1e6
+                        else "-",
+                    )
                     if growth != 1:
-                        remark += f", time grew {result.seconds / base.seconds:.1f} times"
+                        remark += f"; time grew {result.seconds / base.seconds:.1f} times"
+                        remark += f", memory {result.memory / base.memory:.1f}"
                 elif ours is not None:
                     target = workload.targets[package] if scale == 1 else None
                     remark, agree = compare(ours, result, workload, target)

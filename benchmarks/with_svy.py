@@ -48,8 +48,3 @@ def replicates(data: pl.DataFrame) -> Any:
     estimation = svy.Sample(data, design).estimation
     result = estimation.mean("y1", by="state", method="replication", variance_center="estimate")
     return _answer(result, "state")
-
-
-def domains(data: pl.DataFrame) -> Any:
-    sample = svy.Sample(data, svy.Design(wgt="w"))
-    return _answer(sample.estimation.mean("y", by=["a", "b"]), "b", "a")

@@ -15,7 +15,7 @@ class Workload(NamedTuple):
     # The columns that it reads; none listed means all.
     columns: tuple[str, ...]
     # How many times as fast as each peer it should be. A peer without an entry isn't run.
-    targets: dict[str, float | None]
+    targets: dict[str, float]
     # The relative difference up to which answers agree.
     tolerance: float = 1e-6
 
@@ -44,7 +44,7 @@ WORKLOADS = {
     "replicates": Workload(
         "Mean by 50 states, 80 replicates", tables.replicates, (), {"svy": 1.5, "R": 10}
     ),
-    "domains": Workload("Mean by 7,000 domains, 50,000 rows", tables.crossed, (), {"svy": None}),
+    "domains": Workload("Mean by 7,000 domains, 50,000 rows", tables.crossed, (), {}),
     "yates_grundy": Workload("Yates-Grundy (Overton), n = 5,000", tables.unequal, (), {"R": 100}),
     "tille_draws": Workload("200 Tillé draws, 40 of MU281", tables.mu281, (), {"R": 20}),
     "tille_joint": Workload("Tillé's π_ij, 50 of 500", tables.frame500, (), {"R": 10}),

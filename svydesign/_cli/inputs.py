@@ -16,6 +16,7 @@ from .._formula.parser import parse, parse_right
 from .._formula.syntax import Call
 from .._readers.options import Options
 from .._readers.read import load
+from .engine import parquet_relation
 from .parser import READING, REPLICATES, flag
 from .variance_text import variance_spec
 
@@ -37,6 +38,13 @@ def load_data(args: Namespace, role: str = "file") -> pd.DataFrame:
         if spelt.get(name, name) in used or "." in used or not used:
             warn(doubt)
     return loaded.frame.rename(columns=spelt)
+
+
+def _sample(args: Namespace) -> object:
+    if getattr(args, "engine", None) is None:
+        return load_data(args)
+    refuse(args, list(READING), "doesn't apply with --engine. Leave it out")
+    return parquet_relation(args.file)
 
 
 def _reading_options(args: Namespace, prefix: str) -> Options:
@@ -80,7 +88,7 @@ def load_design(args: Namespace) -> Design:
         refuse(args, list(REPLICATES), "needs --repweights")
         design = Design(
             args.design,
-            load_data(args),
+            _sample(args),
             frame=None if args.frame is None else load_data(args, "frame"),
             variance=variance_spec(args.variance),
             lonely_psu=args.lonely_psu or "fail",
@@ -101,7 +109,7 @@ def _from_replicates(args: Namespace) -> Design:
     given: dict[str, Any] = {n: v for n in REPLICATES if (v := getattr(args, n)) is not None}
     if len(given.get("rscales", ())) == 1:
         given["rscales"] = given["rscales"][0]
-    return svrepdesign(data=load_data(args), weights=f"~I({term.children()[0]})", **given)
+    return svrepdesign(data=_sample(args), weights=f"~I({term.children()[0]})", **given)
 
 
 def refuse(args: Namespace, names: list[str], reason: str) -> None:

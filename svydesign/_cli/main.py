@@ -14,12 +14,14 @@ from .._errors import ArgumentError, SurveyError, SurveyWarning
 from .._reports.markup import one_line
 from .._reports.saving import FORMATS, format_of, write_whole
 from .commands import describe, draw_sample, estimate
+from .engine import engine_errors
 from .parser import parse_arguments
 
 BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
 # The library's messages name arguments; here they are flags.
 _NAMES = "variance|frame|family|link|type|rho|scale|rscales|degf"
 _AS_FLAGS = {
+    r"For anything else, collect.*": "For anything else, leave out --engine.",
     r"\bna_rm=True": "--na-rm",
     r" Give na_rm_by=True if that is intended\.": "",
     r"\blonely_psu=": "--lonely-psu ",
@@ -87,7 +89,8 @@ def _run(args: Namespace) -> str | None:
     format = _format(args, output)
     if output is not None:
         _refuse_inputs(args, output)
-    outcome = {"draw": draw_sample, "describe": describe}.get(args.command, estimate)(args)
+    with engine_errors():
+        outcome = {"draw": draw_sample, "describe": describe}.get(args.command, estimate)(args)
     own_text = format == "text" and outcome.text
     data = own_text.encode(errors="replace") if own_text else outcome.table._as(format)
     if output is None:

@@ -167,6 +167,7 @@ def _add_analysis(parser: argparse.ArgumentParser, command: str) -> None:
     if command != "describe":
         add("--by", metavar="FORMULA", help='estimate in each group, such as "~ sex + region"')
         add("--level", type=float, default=0.95, metavar="X", help="of the intervals (0.95)")
+        add("--engine", choices=["duckdb"], help="leave a Parquet file or folder on disk")
     if command in ("total", "mean", "ratio", "quantile"):
         add("--na-rm", action="store_true", help="leave out rows with a missing value")
         add("--df", type=float, metavar="N", help="the degrees of freedom of the intervals")

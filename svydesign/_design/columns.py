@@ -68,6 +68,8 @@ class Columns:
 
     variables: tuple[Variable, ...]
     domains: Domains
+    # Per active row, a factor of all variables; a model's scores then need no copy of its matrix.
+    multiplier: FloatArray | None = None
 
     @property
     def width(self) -> int:
@@ -80,6 +82,8 @@ class Columns:
         """
         domains = self.domains
         weights = domains.pick(weights)
+        if self.multiplier is not None:
+            weights = weights * self.multiplier
         key = domains.rows if unit is None else domains.pick(unit)
         if units * self.width > max(2 * len(weights) * len(self.variables), 20_000):
             return self._sparse(weights, np.arange(units) if key is None else key, units)

@@ -224,4 +224,5 @@ def _inside(columns: Columns, domain: BoolArray | None) -> Columns:
         v if v is None else v[kept] if isinstance(v, np.ndarray) else evolve(v, codes=v.codes[kept])
         for v in columns.variables
     )
-    return Columns(tuple(variables), domains.without(~domain))
+    multiplier = None if columns.multiplier is None else columns.multiplier[kept]
+    return Columns(tuple(variables), domains.without(~domain), multiplier)

@@ -137,6 +137,8 @@ def row_totals(
         offset += width_of(variable) * domains.count
     if scale is not None:
         values *= scale[run][rows, None]
+    if columns.multiplier is not None:
+        values *= columns.multiplier[part, None]
     entries = (places.ravel(), np.repeat(rows.astype(np.int32), count))
     if columns.width == 1 or columns.width * size <= 2 * values.size:
         matrix = np.zeros((columns.width, size))

@@ -89,7 +89,7 @@ class ModelRows:
 
     def scores(self) -> Columns:
         factors = self._per_trial(self.solution.factors)
-        return Columns(tuple(column * factors for column in self.problem.matrix.T), self.domains)
+        return Columns(tuple(self.problem.matrix.T), self.domains, factors)
 
     def refit(self, weights: FloatArray) -> FloatArray:
         """The coefficients under other weights; NaN for those that have no finite value."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from attrs import frozen
@@ -25,9 +25,12 @@ from .abbreviations import spelt_out
 from .cumulative import Steps, at_points
 from .measures import check_flag, numeric_measures
 from .quantile_intervals import Score, Woodruff
-from .quantile_rules import RULES, Inverse, Rule, inverse, sorting
+from .quantile_rules import RULES, Inverse, Rule, inverse, sorting, unsorted_inverse
 
 INTERVALS = ("mean", "beta", "xlogit", "asin", "score", "quantile")
+
+# From here on, a pass over the rows for each of a few quantiles beats sorting them.
+_MANY_ROWS = 100_000
 
 
 def svyquantile(
@@ -82,7 +85,7 @@ def svyquantile(
     _limits.within(len(p) * len(variables), _limits.MATRIX_ORDER, "quantiles", "Use svycdf().")
     domains, method = found.columns.domains, inference(design, variance)
     weights = domains.pick(design._weights)
-    sample = _Sample(variables, [sorting(y, rule) for y in variables], found.spoilt, rule, p)
+    sample = _Sample(variables, found.spoilt, rule, p)
     inverses = sample.inverses(weights)
     values = np.concatenate([function(p) for function in inverses])
     full_labels = [f"{name}.{spell_number(one)}" for name in found.labels for one in p.tolist()]
@@ -128,12 +131,18 @@ class _Sample:
     """Variables that are sorted once, and their quantiles under any weights."""
 
     variables: list[FloatArray]
-    orders: list[IntArray]
     spoilt: BoolArray
     rule: Rule
     probabilities: FloatArray
 
+    @cached_property
+    def orders(self) -> list[IntArray]:
+        return [sorting(y, self.rule) for y in self.variables]
+
     def inverses(self, weights: FloatArray) -> list[Inverse]:
+        few = len(self.probabilities) <= 5 and len(weights) >= _MANY_ROWS
+        if few and self.rule in ("math", "hf1") and not self.spoilt.any() and weights.min() > 0:
+            return [unsorted_inverse(y, weights) for y in self.variables]
         rows = (
             order[:0] if bad else order for order, bad in zip(self.orders, self.spoilt, strict=True)
         )

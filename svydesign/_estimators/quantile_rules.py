@@ -7,8 +7,9 @@ from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._arrays import FloatArray, IntArray
+from .._arrays import RUN_CELLS, FloatArray, IntArray
 from .._errors import ArgumentError
 
 # A name, or a function of the sorted values, their weights and one probability.
@@ -25,6 +26,7 @@ _INTERPOLATING = {
     "hf8": (1 / 3, 1 / 3),
     "hf9": (3 / 8, 1 / 4),
 }
+_BINS = 4096
 RULES = ("math", "school", "shahvaish", "hf1", "hf2", "hf3", *_INTERPOLATING)
 
 
@@ -67,9 +69,40 @@ def _interpolated(y: FloatArray, positions: FloatArray, p: FloatArray) -> FloatA
     return np.asarray(np.interp(p, positions, y))
 
 
+def _rounding(count: int) -> float:
+    """How far a cumulated share of so many weights can be off."""
+    return min(float(np.finfo(np.float64).eps) * (count + 8), 1e-9)
+
+
+def unsorted_inverse(y: FloatArray, weights: FloatArray) -> Inverse:
+    """The rule "math" for positive weights, in linear time: only one bin of values is sorted."""
+    some = np.sort(y[:: len(y) // 1000 + 1])
+    low, high = some[len(some) // 100], some[-len(some) // 100]
+    bins, sums = np.empty(len(y), dtype=np.uint16), np.zeros(_BINS)
+    for start in range(0, len(y), RUN_CELLS):
+        run = slice(start, start + RUN_CELLS)
+        bins[run] = (y[run].clip(low, high) - low) / ((high - low) or 1) * (_BINS - 1)
+        sums += np.bincount(bins[run], weights[run], _BINS)
+    return partial(_within_bins, y, weights, bins, np.append(0, np.cumsum(sums)))
+
+
+def _within_bins(
+    y: FloatArray, weights: FloatArray, bins: NDArray[np.uint16], sums: FloatArray, p: FloatArray
+) -> FloatArray:
+    wanted = np.clip((p - _rounding(len(y))) * sums[-1], np.finfo(np.float64).tiny, sums[-1])
+    found = np.empty(p.shape)
+    for i, weight in np.ndenumerate(np.nan_to_num(wanted, nan=sums[-1])):
+        chosen = int(np.searchsorted(sums, weight)) - 1
+        rows = np.flatnonzero(bins == chosen)
+        rows = rows[np.argsort(y[rows])]
+        place = np.searchsorted(sums[chosen] + np.cumsum(weights[rows]), weight)
+        found[i] = y[rows[min(int(place), len(rows) - 1)]]
+    return found
+
+
 def _discrete(rule: str, y: FloatArray, positions: FloatArray, p: FloatArray) -> FloatArray:
     """The first value that reaches p; the rules differ where it does so exactly."""
-    rounding = min(np.finfo(np.float64).eps * (len(y) + 8), 1e-9)
+    rounding = _rounding(len(y))
     first = np.minimum(np.searchsorted(positions, p - rounding), len(y) - 1)
     exact = np.abs(positions[first] - p) <= rounding
     following = np.minimum(first + exact, len(y) - 1)

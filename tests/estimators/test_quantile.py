@@ -149,3 +149,20 @@ def test_missing_values_and_empty_domains(clus1):
 def test_refusals(clus1, arguments, words):
     with pytest.raises(SurveyError, match=words):
         svyquantile(**{"x": "~api00", "design": clus1, "quantiles": 0.5} | arguments)
+
+
+@pytest.mark.filterwarnings("ignore:.*reaches beyond the sample")
+@pytest.mark.parametrize("shape", ["skewed", "tied", "constant", "counting"])
+def test_large_samples_get_the_same_quantiles_without_a_sort(shape, monkeypatch):
+    rng = np.random.default_rng(4)
+    y = {
+        "skewed": rng.lognormal(0, 3, 4000),
+        "tied": rng.poisson(0.3, 4000),
+        "constant": np.ones(4000),
+        "counting": rng.permutation(4000),
+    }[shape]
+    w = 0.1 if shape == "counting" else rng.uniform(1, 9, 4000)
+    design, p = Design("~ weights(w)", {"y": y, "w": w}), [0, 0.003, 0.5, 0.9, 1]
+    expected = svyquantile("~y", design, p).to_frame()
+    monkeypatch.setattr("svydesign._estimators.quantile._MANY_ROWS", 1)
+    assert svyquantile("~y", design, p).to_frame().equals(expected)
