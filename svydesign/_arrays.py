@@ -112,6 +112,23 @@ def indicator(group: IntArray, groups: int, values: FloatArray | None = None) ->
     return scipy.sparse.csr_array((data, *places), shape=(size, groups))
 
 
+def sum_rows(group: IntArray, matrix: Matrix, groups: int) -> Matrix:
+    """The sum of a dense or sparse matrix's rows in each group."""
+    if is_dense(matrix):
+        return group_sum(group, matrix, groups)
+    width = matrix.shape[1]
+    if groups * width > 4 * RUN_CELLS:
+        return indicator(group, groups).T @ matrix
+    # A sparse product visits shuffled rows at random; this reads them once, in order.
+    rows, sums = matrix.tocsr(), np.zeros(groups * width)
+    for start in range(0, len(group), 4 * RUN_CELLS):
+        ends = rows.indptr[start : start + 4 * RUN_CELLS + 1]
+        entries = slice(ends[0], ends[-1])
+        keys = np.repeat(group[start : start + len(ends) - 1] * width, np.diff(ends))
+        sums += np.bincount(keys + rows.indices[entries], rows.data[entries], len(sums))
+    return sums.reshape(groups, width)
+
+
 def from_entries(
     rows: IntArray, columns: IntArray, values: FloatArray, shape: tuple[int, int]
 ) -> Matrix:

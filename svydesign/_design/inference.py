@@ -17,8 +17,8 @@ from .._arrays import (
     IntArray,
     Matrix,
     dense,
-    indicator,
     scale_rows,
+    sum_rows,
 )
 from .._errors import VarianceError, warn
 from .._variance.covariance import Covariance, Influence, Linearized, Rescaled
@@ -236,5 +236,5 @@ class Linearizer:
             return regression.basis
         key = (stage.units.number, regression)
         if key not in self.design._cache:
-            self.design._cache[key] = indicator(stage.unit, len(stage.units)).T @ regression.basis
+            self.design._cache[key] = sum_rows(stage.unit, regression.basis, len(stage.units))
         return self.design._cache[key]

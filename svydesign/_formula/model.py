@@ -10,7 +10,7 @@ import numpy as np
 from attrs import frozen
 
 from .. import _limits
-from .._arrays import BoolArray, FloatArray, IntArray
+from .._arrays import RUN_CELLS, BoolArray, FloatArray, IntArray
 from .._errors import DataError
 from .evaluate import Scope
 from .factors import on_levels
@@ -73,6 +73,13 @@ class ModelSpec:
             rows * width, _limits.DENSE_CELLS, "cells in the model matrix", _FEWER_COLUMNS
         )
         matrix = np.empty((width, rows))
+        # In runs of rows, since a factor's columns would otherwise be held twice.
+        for start in range(0, rows, RUN_CELLS):
+            run = slice(start, start + RUN_CELLS)
+            self._fill(matrix[:, run], {node: take(value, run) for node, value in values.items()})
+        return matrix.T
+
+    def _fill(self, matrix: FloatArray, values: dict[Node, Value]) -> None:
         at = int(self.terms.intercept)
         matrix[:at] = 1
         for term, codings in zip(self.terms.terms, self.codings, strict=True):
@@ -89,7 +96,6 @@ class ModelSpec:
                 for other in others:
                     matrix[at] *= other
                 at += 1
-        return matrix.T
 
     def for_new_rows(self, table: Table) -> tuple[FloatArray, FloatArray]:
         """The model matrix and the offset of another table."""

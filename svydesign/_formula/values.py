@@ -156,7 +156,7 @@ def length(value: Value) -> int:
     return len(value if isinstance(value, np.ndarray) else value.values)
 
 
-def take(value: Value, rows: IntArray) -> Value:
+def take(value: Value, rows: IntArray | slice) -> Value:
     """The given rows of a value."""
     if isinstance(value, np.ndarray):
         return value[rows]
