@@ -65,7 +65,7 @@ print("\nTable 3. CV (%), n = 2", table_3.to_string(float_format="{:.0f}".format
 # %% [markdown]
 # ## Tables 4 to 6: MU281
 #
-# Each study has 25,000 samples, half the paper's number. Under random systematic selection SYG
+# Each study has 50,000 samples, as in the paper. Under random systematic selection SYG
 # uses Hartley and Rao's joint probabilities. Under Tillé's it uses the exact ones and is unbiased,
 # which Table 4 shows as a dash.
 #
@@ -74,7 +74,7 @@ print("\nTable 3. CV (%), n = 2", table_3.to_string(float_format="{:.0f}".format
 # the differences within a column. Table 6 is titled n = 2, but is for n = 10, 20 and 40.
 
 # %%
-REPS = 25_000
+REPS = 50_000
 TABLE_4 = {
     "RANSYS 10": [-0.27, -0.40, -0.37, -0.34, -0.40, -0.27, -0.27],
     "RANSYS 20": [-0.43, -0.75, -0.68, -0.51, -0.58, -0.43, -0.43],
