@@ -25,7 +25,7 @@ def test_a_missing_value_spoils_only_its_own_estimates():
         result = svymean("~y + m + f", DESIGN)
     assert result.coef.isna().tolist() == result.se.isna().tolist() == [False, True, True, True]
     assert result.se["y"] == pytest.approx(svymean("~y", DESIGN).se.item())
-    assert result.vcov.notna().sum(axis=None) == 1
+    assert result.vcov.notna().to_numpy().sum() == 1
 
 
 def test_na_rm_drops_whole_rows_as_a_domain():
