@@ -161,3 +161,11 @@ def name_rows(faulty: BoolArray) -> str:
     """A phrase for the rows that a mask marks."""
     rows = np.flatnonzero(faulty)
     return f"{'row' if len(rows) == 1 else 'rows'} {listing(rows, len(rows))} (counting from 0)"
+
+
+def first_fault(numbers: FloatArray, allow_infinite: bool = False) -> str | None:
+    """What is wrong with weights, sizes or probabilities, as in "negative in row 3"."""
+    if numbers.min() >= 0 and (allow_infinite or numbers.max() < np.inf):
+        return None
+    faults = {"missing": np.isnan(numbers), "negative": numbers < 0, "infinite": np.isinf(numbers)}
+    return next(f"{name} in {name_rows(rows)}" for name, rows in faults.items() if rows.any())

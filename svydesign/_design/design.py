@@ -9,7 +9,7 @@ import pandas as pd
 from attrs import field, fields, frozen
 
 from .._arrays import BoolArray, FloatArray, IntArray, read_only
-from .._errors import DataError, DesignError, one_of
+from .._errors import ArgumentError, DataError, DesignError, one_of
 from .._formula.design_terms import DesignTerms, design_terms
 from .._formula.evaluate import Scope
 from .._formula.stand_in_table import StandInTable, copies_of
@@ -99,6 +99,10 @@ class Design(Printable):
     ) -> None:
         terms = design_terms(formula)
         one_of(lonely_psu, LONELY_RULES, "lonely_psu")
+        if not isinstance(adjust_domain_lonely, bool | np.bool_):
+            raise ArgumentError(
+                f"adjust_domain_lonely must be True or False, not {adjust_domain_lonely!r}."
+            )
         scope = scope_of(data, "the data")
         stages = build_stages(terms, scope, None if frame is None else scope_of(frame, "the frame"))
         weights = design_weights(terms, stages, scope)

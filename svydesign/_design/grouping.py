@@ -13,6 +13,7 @@ from .._arrays import (
     IntArray,
     constant,
     cross,
+    first_fault,
     first_member,
     group_count,
     group_sum,
@@ -112,14 +113,11 @@ def _varies(numbers: FloatArray, group: IntArray, first: IntArray) -> BoolArray:
 def measure(scope: Scope, node: Node, allow_infinite: bool = False) -> FloatArray:
     """A weight, size, count or probability: present in every row, and not negative."""
     numbers = scope.numbers(node)
-    if numbers.min() >= 0 and (allow_infinite or numbers.max() < np.inf):
-        return numbers
-    faults = {"missing": np.isnan(numbers), "negative": numbers < 0, "infinite": np.isinf(numbers)}
-    fault = next(name for name, rows in faults.items() if rows.any())
-    raise DataError(
-        f"{node} is {fault} in {name_rows(faults[fault])} of {scope.table.role}. "
-        "Correct the values, or remove those rows."
-    )
+    if fault := first_fault(numbers, allow_infinite):
+        raise DataError(
+            f"{node} is {fault} of {scope.table.role}. Correct the values, or remove those rows."
+        )
+    return numbers
 
 
 def group_rows(scope: Scope, terms: StageTerms, above: Grouping | None) -> Grouping:

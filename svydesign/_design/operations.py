@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-import pandas as pd
 
 from .._arrays import BoolArray, FloatArray, read_only
 from .._errors import ArgumentError, one_of, warn
@@ -18,6 +15,7 @@ from .._variance.replication import ReplicationMethod
 from .design import Design, as_design
 from .in_engine import EngineDesign, in_memory
 from .inference import inference, replicator_of
+from .outside import per_row
 
 
 def subset(design: Design, condition: object) -> Design:
@@ -42,7 +40,7 @@ def rows_where(design: Design, condition: object) -> BoolArray:
         value = design._scope().column(parse_right(condition))
     else:
         given = condition(design.to_frame()) if callable(condition) else condition
-        value = to_value(_per_row(given, design.to_frame().index, "The condition"))
+        value = to_value(per_row(given, design.to_frame().index, "The condition"))
     if isinstance(value, Logical):
         return np.asarray(value.values == 1)
     if missing(value).all():
@@ -50,24 +48,6 @@ def rows_where(design: Design, condition: object) -> BoolArray:
     raise ArgumentError(
         "The condition must be true or false for each row. Write a comparison, such as 'x == 1'."
     )
-
-
-def _per_row(values: Any, index: pd.Index[Any], what: str) -> pd.Series[Any]:
-    """A column given from outside. A Series in another order is put back in the data's."""
-    if pd.api.types.is_scalar(values):
-        return pd.Series(values, index=index)
-    if np.ndim(values) != 1 or len(values) != len(index):
-        raise ArgumentError(
-            f"{what} has the shape {np.shape(values)}, but the design has {len(index)} rows. "
-            "Give one value per row, also for rows outside a subset."
-        )
-    if not isinstance(values, pd.Series):
-        values = values if isinstance(values, pd.Categorical | list) else np.asarray(values)
-        return pd.Series(values, index=index, copy=True)
-    unique = index.is_unique and values.index.is_unique
-    if unique and not values.index.equals(index) and values.index.isin(index).all():
-        return values.reindex(index)
-    return values.set_axis(index)
 
 
 def update(design: Design, /, **columns: object) -> Design:
@@ -90,7 +70,7 @@ def update(design: Design, /, **columns: object) -> Design:
             frame[name] = to_column(Scope(table, design._scope().domain).column(parse_right(given)))
         else:
             values = given(table.to_frame()) if callable(given) else given
-            frame[name] = _per_row(values, frame.index, f"Column '{name}'").array
+            frame[name] = per_row(values, frame.index, f"Column '{name}'").array
         table = Table(frame)
     replicates = () if design._replicates is None else design._replicates.column_names
     for name in columns.keys() & {*parse_right(design.formula).columns(), *replicates}:

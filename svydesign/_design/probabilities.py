@@ -88,11 +88,29 @@ class Probabilities:
         terms = self.terms
         if terms.probs is not None:
             return self._checked(self.sample.per_unit(terms.probs), f"probs({terms.probs})")
-        if terms.pps:
+        if terms.method == "poisson":
+            return self._poisson()
+        return self._from_sample_size()
+
+    def _from_sample_size(self) -> FloatArray | None:
+        if self.terms.pps:
             return self._proportional_to_size()
         if self.population is not None and np.isfinite(self.population).all():
             return spread(self.sample.counts / self.population, self.sample.stratum)
-        return self._from_weights() if terms.method == "poisson" else None
+        return None
+
+    def _poisson(self) -> FloatArray | None:
+        """The size of such a sample is random, so its weights say more than its size does."""
+        sized = self.terms.size is not None and (self.frame or self.terms.total) is not None
+        if not sized and (implied := self._from_weights()) is not None:
+            return implied
+        if (probs := self._from_sample_size()) is not None:
+            warn(
+                "The probabilities of the poisson stage are scaled to the number of units that "
+                "were drawn, not the number expected, so weights and standard errors are "
+                "approximate. Give the probabilities that were used with probs(p)."
+            )
+        return probs
 
     def _proportional_to_size(self) -> FloatArray:
         size, total, sample = self.terms.size, self.terms.total, self.sample

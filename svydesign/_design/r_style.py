@@ -27,6 +27,7 @@ from .._variance.double_sums import (
 from .._variance.specs import VarianceSpec
 from .design import Design
 from .grouping import group_rows
+from .outside import in_order_of
 
 
 @frozen(eq=False)
@@ -93,7 +94,8 @@ class Translation:
                 f"{argument} must be a formula such as '~x', or have a value for each of the "
                 f"{len(self.table)} rows."
             )
-        return [self.add(argument, column) for _, column in pd.DataFrame(values).items()]
+        columns = pd.DataFrame(in_order_of(self.table.to_frame().index, values))
+        return [self.add(argument, column) for _, column in columns.items()]
 
     def add(self, name: str, values: pd.Series[Any] | FloatArray) -> Name:
         name = f".{name}"

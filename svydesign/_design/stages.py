@@ -109,6 +109,12 @@ def design_weights(terms: DesignTerms, stages: tuple[Stage, ...], data: Scope) -
         return read_only(weights.view())
     weights = np.ones(len(data.table))
     silent = [stage.units.number for stage in stages if stage.units.probs is None]
+    for number in silent:
+        if (fpc := stages[number - 1].terms.fpc) is not None:
+            raise DesignError(
+                f"fpc({fpc}) is 0 or infinite in some strata, so it gives no weights. Correct it, "
+                "or add weights(w)."
+            )
     if 0 < len(silent) < len(stages):
         raise DesignError(
             f"Stage {silent[0]} doesn't say how likely its units were to be sampled. Give it "

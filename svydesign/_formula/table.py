@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping
 from typing import Any, cast
@@ -15,8 +16,10 @@ from .._readers.doubts import unreadable_cause
 from .._readers.read import read_table
 from .values import Factor, Logical, Value, as_factor, factor_of_numbers, factor_of_text
 
-# From pandas 3 an edit copies shared data first, so a shallow copy is a snapshot.
+# From pandas 3 an edit copies shared data first, so a shallow copy is a snapshot. Only a write to
+# the underlying array gets past that, which isn't worth doubling a large table's memory for.
 _MUST_COPY = int(pd.__version__.partition(".")[0]) < 3
+_ALWAYS_COPIED_CELLS = 250_000
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 
 
@@ -44,7 +47,7 @@ class Table:
 
     def to_frame(self) -> pd.DataFrame:
         """A copy that the caller may edit."""
-        return self._frame.copy(deep=_MUST_COPY)
+        return _copy(self._frame)
 
     def series(self, name: str) -> pd.Series[Any]:
         """A column as it was given."""
@@ -68,15 +71,25 @@ class Table:
             column = self.series(name)
             if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
                 factor = factor_of_numbers(column.to_numpy())
-            elif pd.api.types.infer_dtype(column) == "integer":
-                coded = cast(Any, pd.factorize(column, sort=True))
-                factor = Factor(coded[0], np.array(coded[1].tolist(), dtype=object))
+            elif (whole := _whole_numbers(column)) is not None:
+                factor = whole
             elif unreadable_cause(column):
                 factor = factor_of_text(column)  # Groups such as 1, 2 and 3+ need no numbers.
             else:
                 factor = as_factor(self.value(name), name)
             self._factors[name] = factor
         return self._factors[name]
+
+
+def _whole_numbers(column: pd.Series[Any]) -> Factor | None:
+    """Integers or whole decimals as a factor. As float64, long ids would merge."""
+    if pd.api.types.infer_dtype(column) not in ("integer", "decimal"):
+        return None
+    codes, levels = cast(Any, pd.factorize(column, sort=True))
+    distinct = levels.tolist()
+    if not all(math.isfinite(x) and x == int(x) for x in distinct):
+        return None
+    return Factor(codes, np.array([int(x) for x in distinct], dtype=object))
 
 
 def to_value(column: pd.Series[Any]) -> Value:
@@ -120,9 +133,13 @@ def to_column(value: Value) -> Any:
     return value.values[:, 0]
 
 
+def _copy(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.copy(deep=_MUST_COPY or frame.size <= _ALWAYS_COPIED_CELLS)
+
+
 def _snapshot(data: object, role: str) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
-        frame = data.copy(deep=_MUST_COPY)
+        frame = _copy(data)
     elif isinstance(data, Mapping):
         frame = _from_columns(data, role)
     elif isinstance(data, str | os.PathLike) and not _is_formula(data):
@@ -158,6 +175,12 @@ def _from_other_library(data: Any, role: str) -> pd.DataFrame:
     import narwhals as nw
 
     table = nw.from_native(data, eager_only=True, pass_through=True)
+    if isinstance(nw.from_native(data, pass_through=True), nw.LazyFrame):
+        raise DataError(
+            f"{role.capitalize()} must be in memory here, but is a {type(data).__name__}. Only the "
+            "data of Design() and svrepdesign() can stay in an engine. First collect it, with "
+            ".df() in DuckDB, .collect() in Polars or .toPandas() in Spark."
+        )
     if not isinstance(table, nw.DataFrame):
         raise DataError(
             f"{role.capitalize()} must be a pandas, Polars or Arrow table, a dict of columns or a "
@@ -169,10 +192,13 @@ def _from_other_library(data: Any, role: str) -> pd.DataFrame:
     for column in table.iter_columns():
         if isinstance(column.dtype, nw.Enum):
             columns[column.name] = pd.Categorical(column.to_list(), list(column.dtype.categories))
+        elif column.dtype in (nw.Int128, nw.UInt128):
+            columns[column.name] = np.array(column.to_list(), dtype=object)
         elif column.dtype.is_integer() and column.null_count():
             columns[column.name] = pd.array(column.to_list())
         elif column.dtype.is_nested():
             columns[column.name] = column.to_list()
         else:
-            columns[column.name] = column.to_numpy()
+            # A Polars column can be a view of the user's numpy array.
+            columns[column.name] = column.to_numpy().copy()
     return pd.DataFrame(columns, copy=False)

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._arrays import FloatArray, IntArray, name_rows
+from .._arrays import FloatArray, IntArray, first_fault
 from .._errors import ArgumentError, listing
 
 Seed: TypeAlias = "int | np.random.SeedSequence | np.random.Generator | None"
@@ -28,14 +28,11 @@ def measures(given: Any, argument: str) -> FloatArray:
         raise ArgumentError(f"{argument} must be a list or column with one number for each unit.")
     if np.ma.isMaskedArray(given):
         numbers[np.ma.getmaskarray(given)] = np.nan
-    if numbers.min() >= 0 and numbers.max() < np.inf:
-        return numbers
-    faults = {"missing": np.isnan(numbers), "negative": numbers < 0, "infinite": np.isinf(numbers)}
-    fault = next(name for name, rows in faults.items() if rows.any())
-    raise ArgumentError(
-        f"{argument} is {fault} in {name_rows(faults[fault])}. "
-        "Correct the values; a unit with 0 is never selected."
-    )
+    if fault := first_fault(numbers):
+        raise ArgumentError(
+            f"{argument} is {fault}. Correct the values; a unit with 0 is never selected."
+        )
+    return numbers
 
 
 def number(given: Any, argument: str, least: int, whole: bool) -> float:

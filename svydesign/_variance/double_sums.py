@@ -126,13 +126,14 @@ class _DoubleSum(StageMethod):
                 "computes π_ij from the sizes of all units. Give Design a frame= and write "
                 "pps(size), or use an approximation such as joint='overton'."
             )
+        joint = units.exact.pairs(units.position[i], units.position[j])
         if units.method == "systematic":
             warn(
                 "A systematic sample has pairs of units that are never drawn together, so no "
                 f"variance estimator is unbiased, and {self!r} can be far off. "
                 "Use SuccessiveDifference()."
             )
-        return units.exact.pairs(units.position[i], units.position[j])
+        return joint
 
     def _from_matrix(
         self, matrix: FloatArray, units: Units

@@ -183,7 +183,7 @@ def test_compare_variances_skips_a_refusal():
 
 def test_a_pair_that_systematic_sampling_never_draws_is_refused():
     design = Design("~ pps(x) + method('systematic')", FRAME.iloc[[0, 1]], frame=FRAME)
-    with pytest.warns(SurveyWarning), pytest.raises(VarianceError, match="never draws together"):
+    with pytest.raises(VarianceError, match="never draws together"):
         variance(design)
 
 
