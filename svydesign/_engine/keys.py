@@ -57,7 +57,7 @@ class Keys:
     def is_numeric(self, node: Node) -> bool:
         """Whether an expression can be totalled, and need not split the cells."""
         node = _bare(node)
-        if factor_inputs(node) is not None or _is_cut(node) or self._reads_only_labels(node):
+        if factor_inputs(node) is not None or _is_cut(node) or self.reads_only_labels(node):
             return False
         return self.query.compile(node).kind == "number"
 
@@ -66,9 +66,9 @@ class Keys:
         node = _bare(node)
         if isinstance(node, Call) and _is_cut(node):
             return str(bind_arguments(node)[1].get("labels")) not in ("FALSE", "F")
-        return not self._reads_only_labels(node)
+        return not self.reads_only_labels(node)
 
-    def _reads_only_labels(self, node: Node) -> bool:
+    def reads_only_labels(self, node: Node) -> bool:
         """as.numeric() of text needs all its levels, which only the grouped result has."""
         if not (isinstance(node, Call) and node.function in ("as.numeric", "as.integer")):
             return False
@@ -84,8 +84,9 @@ class Keys:
     def _over_keys(self, node: Node) -> Node:
         if isinstance(node, Name) and node.name in self.query.source.stored:
             column, dtype = self.query.source.column(node.name)
-            # Integers stay as they are: long ids would merge as doubles.
-            key = self.add(column if dtype.is_integer() else self.query.compile(node).expr)
+            # These stay as they are: long ids would merge as doubles.
+            exact = dtype.is_integer() or dtype == nw.Decimal
+            key = self.add(column if exact else self.query.compile(node).expr)
             if isinstance(dtype, nw.Enum):
                 self._levels[key] = list(dtype.categories)
             return Name(key)
@@ -94,7 +95,7 @@ class Keys:
         given = bind_arguments(node)[1]
         if _is_cut(node):
             return _with_inputs(node, {given["x"]: Name(self.add(self._place(node, given)))})
-        inputs = (given["x"],) if self._reads_only_labels(node) else factor_inputs(node)
+        inputs = (given["x"],) if self.reads_only_labels(node) else factor_inputs(node)
         if inputs is None:
             return Name(self.add(self.query.compile(node).expr))
         return _with_inputs(node, {part: self.group_by(part) for part in inputs})

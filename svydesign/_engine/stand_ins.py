@@ -36,6 +36,19 @@ def points(variables: int, degree: int) -> tuple[FloatArray, FloatArray]:
     return grid, np.asarray(np.linalg.inv(np.column_stack(powers)))
 
 
+def cell_scales(moments: FloatArray, variables: int, degree: int) -> tuple[FloatArray, FloatArray]:
+    """Per cell, how far out to put the points on each axis, and what that divides each moment by.
+
+    Second moments are lost among the weights of points that lie much further out than the rows.
+    """
+    products, scales = monomials(variables, degree), np.ones((len(moments), variables))
+    if degree == 2:
+        squares = moments[:, [products.index((j, j)) for j in range(variables)]]
+        mass = np.where(moments[:, :1] == 0, np.inf, moments[:, :1])
+        scales = 2.0 ** np.frexp(np.sqrt(np.abs(squares / mass)))[1]
+    return scales, np.column_stack([scales[:, list(product)].prod(axis=1) for product in products])
+
+
 def spread_units(counts: FloatArray, totals: FloatArray, products: FloatArray) -> FloatArray:
     """Totals of 2q groups of identical units per cell, with the cell's totals and cross-products.
 
@@ -77,4 +90,7 @@ class Axes:
         spread = np.where(spread > 1e-14 * np.abs(mean), spread, np.maximum(np.abs(mean), 1))
         correlation = covariance / np.outer(spread, spread)
         np.fill_diagonal(correlation, 1 + 1e-11)
+        if np.linalg.eigvalsh(correlation)[0] > 1e-2:
+            # Little is gained, and mixing would bury a variable that an outlier has scaled down.
+            return cls(mean, np.diag(spread))
         return cls(mean, np.linalg.cholesky(correlation) * spread[:, None])

@@ -1,6 +1,7 @@
 """Results on DuckDB, Polars and Spark equal those in memory."""
 
 import warnings
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -128,6 +129,10 @@ OTHERS = {
     "counts": lambda d: svyby("~m", "~g", d, unwtd_count),
     "separate": lambda d: svyratio("~y", "~x", d, True).predict(dict.fromkeys(range(4), 9000)),
     "far from zero": lambda d: svymean("~I(round(y) + 1e9)", d),
+    "one domain far out": lambda d: svyby("~I(y + 1e6 * (g == 'b'))", "~g", d, svymean),
+    "one level far out": lambda d: svyreg("I(y + 1e5 * (g == 'b')) ~ g", d),
+    "outlier": lambda d: svyreg("y ~ sex / I(x + 1e8 * (x > 9 & sex == 'm'))", d),
+    "codes in a domain": lambda d: svymean("~as.numeric(factor(k))", subset(d, "k > 1")),
     "table of totals": lambda d: svytable("y ~ sex + interaction(g, flag)", d, na_rm=True),
     "scaled table": lambda d: svytable("~sex", d, Ntotal=dict.fromkeys(range(4), 10)),
     "update": lambda d: svyby(
@@ -188,6 +193,13 @@ def test_rank_deficient_replicates(in_engine):
     assert degf(ours) == degf(theirs) == 8
     few = "h == 2 & km < 9"
     assert degf(subset(ours, few)) == degf(subset(theirs, few)) < 4
+
+
+def test_long_decimal_ids(in_engine):
+    ids = pa.array([Decimal(10**19 + k // 2) for k in range(8)], pa.decimal128(20))
+    data = pa.table({"id": ids, "y": range(8)})
+    result = svytotal("~y", Design("~ cluster(id) + weights(2)", in_engine(data)))
+    assert result.se.item() ** 2 == pytest.approx(4 * np.var([2, 10, 18, 26], ddof=1))
 
 
 def test_odd_column_names(in_engine):
