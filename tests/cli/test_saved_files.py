@@ -92,7 +92,7 @@ TEXTS = {
     "sep line": "sep=;\n" + text(delimiter=";"),
     "all quoted": text(quoting=csv.QUOTE_ALL),
     "space after separators": text().replace(",", ", "),
-    "separator at line ends": text(lineterminator=",\n"),
+    "separator at line ends": text().replace("\n", ",\n"),
     "decimal commas": text(spelt("", ","), delimiter=";"),
     "European thousands": text(spelt(".", ","), delimiter=";"),
     "NUL padding": text(edited("awards", lambda x: x + "\0")),
