@@ -7,6 +7,7 @@ once (Stehman and Overton 1988, section 2).
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,9 @@ from .._arrays import (
 )
 from .forms import Differences, Form, Squares, Term
 
+# A matrix with a row per unit, times one with a row for each of its columns, or alone.
+_Product: TypeAlias = "tuple[Matrix, Matrix | None]"
+
 
 @define
 class PartialSums:
@@ -41,34 +45,38 @@ class PartialSums:
     _sizes: list[FloatArray] = field(factory=list)
     _last: tuple[FloatArray | float, FloatArray | float] = (0.0, 0.0)
     _inner: FloatArray = field(init=False)
-    # basis′ Q, if that is small.
-    _table: FloatArray | None = field(init=False)
+    # Q basis, where Q is the matrix of the form.
+    _images: list[_Product] = field(init=False)
 
     @_inner.default
     def _covariance_of_basis(self) -> FloatArray:
         return self.form.covariance(self.basis)
 
-    @_table.default
-    def _products_with_each_unit(self) -> FloatArray | None:
-        units, width = self.basis.shape
-        if units * width > BLOCK_CELLS:
-            return None
-        return self._products(scipy.sparse.eye_array(units, format="csc"))
+    @_images.default
+    def _images_of_basis(self) -> list[_Product]:
+        return [product for term in self.form.terms for product in _image(term, self.basis)]
 
     def _products(self, totals: Matrix) -> FloatArray:
-        zero = np.zeros((self.basis.shape[1], totals.shape[1]))
-        return sum((_bilinear(term, self.basis, totals) for term in self.form.terms), zero)
+        """basis′ Q totals, in time that doesn't depend on the units that `totals` leaves out."""
+        products = np.zeros((totals.shape[1], self.basis.shape[1]))
+        for by_unit, by_group in self._images:
+            part = totals.T @ by_unit
+            products += dense(part if by_group is None else part @ by_group)
+        return products.T
 
     def add(self, totals: Matrix, coefficients: FloatArray) -> None:
         """The next columns."""
         totals = scipy.sparse.csc_array(totals)
         self._totals.append(totals)
-        products = self._products(totals) if self._table is None else self._table @ totals
-        slopes = np.cumsum(coefficients, axis=1) + self._last[0]
-        mixed = np.cumsum(products, axis=1) + self._last[1]
+        products = self._products(totals)
+        slopes = np.cumsum(coefficients, axis=1)
+        slopes += self._last[0]
+        mixed = np.cumsum(products, axis=1, out=products)
+        mixed += self._last[1]
         self._last = slopes[:, -1:].copy(), mixed[:, -1:].copy()
-        self._explained.append((slopes * (2 * mixed + self._inner @ slopes)).sum(axis=0))
-        self._sizes.append(np.abs(self._inner.diagonal()) @ slopes**2)
+        cross, square = (np.einsum("jk,jk->k", slopes, x) for x in (mixed, self._inner @ slopes))
+        self._explained.append(2 * cross + square)
+        self._sizes.append(np.einsum("j,jk,jk->k", np.abs(self._inner.diagonal()), slopes, slopes))
 
     def variances(self) -> FloatArray:
         totals = scipy.sparse.hstack(self._totals, format="csc")
@@ -80,19 +88,22 @@ class PartialSums:
         )
 
 
-def _bilinear(term: Term, left: Matrix, right: Matrix) -> FloatArray:
-    """left′ Q right, where Q is the matrix of the term."""
+def _image(term: Term, basis: Matrix) -> Iterator[_Product]:
+    """Products that add up to Q basis, where Q is the matrix of the term."""
     if isinstance(term, Differences):
-        pairs = _neighbours(term, left.shape[0])
-        return dense((scale_rows(left, pairs.sum(axis=1)) - pairs @ left).T @ right)
-    products = dense(scale_rows(left, term.weight).T @ right)
+        pairs = _neighbours(term, basis.shape[0])
+        yield scipy.sparse.csr_array(scale_rows(basis, pairs.sum(axis=1)) - pairs @ basis), None
+        return
+    yield scipy.sparse.csr_array(scale_rows(basis, term.weight)), None
     if term.centre is None:
-        return products
-    mean = indicator(term.group, term.groups, term.centre).T
-    total = indicator(term.group, term.groups, term.weight).T
-    means, mass = mean @ left, group_sum(term.group, term.weight, term.groups)
-    residuals = total @ left - scale_rows(means, mass)
-    return products - dense(means.T @ (total @ right)) - dense(residuals.T @ (mean @ right))
+        return
+    mean = indicator(term.group, term.groups, term.centre)
+    total = indicator(term.group, term.groups, term.weight)
+    means, mass = mean.T @ basis, group_sum(term.group, term.weight, term.groups)
+    residuals = total.T @ basis - scale_rows(means, mass)
+    by_group = -scipy.sparse.vstack([means, residuals], format="csr")
+    small = 2 * term.groups * basis.shape[1] <= BLOCK_CELLS
+    yield scipy.sparse.hstack([total, mean], format="csr"), dense(by_group) if small else by_group
 
 
 def _neighbours(term: Differences, units: int) -> Matrix:
