@@ -15,6 +15,7 @@ from .._formula.keys import finite_numbers
 from .._formula.syntax import Name
 from .._formula.terms import variables
 from .._variance.replication import check_mse
+from .r_arguments import spelt_out
 
 TYPES = ("BRR", "Fay", "JK1", "JKn", "JK2", "bootstrap", "ACS", "successive-difference", "other")
 
@@ -91,7 +92,7 @@ def _matching(
 def replicate_type(type: object, scale: object) -> str:
     """The checked type. R's default, BRR, is taken only with a warning."""
     if type is not None:
-        return one_of(type, TYPES, "type")
+        return spelt_out(type, TYPES, "type")
     if scale is not None:
         return "other"
     warn("No type is given, so the replicates count as 'BRR', as in R. See the data's manual.")

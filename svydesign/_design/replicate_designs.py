@@ -30,6 +30,7 @@ from .._variance.specs import NAMED, VarianceSpec, choose_methods, default_metho
 from .design import Design, as_design, is_lazy
 from .in_engine import with_replicates
 from .inference import replicator
+from .r_arguments import checks_keywords
 from .r_style import Translation
 from .replicate_arguments import (
     centres_on_estimate,
@@ -44,6 +45,7 @@ _BOOTSTRAPS = ("bootstrap", "subbootstrap", "mrbbootstrap")
 _TYPES = ("auto", "JK1", "JKn", "BRR", "Fay", *_BOOTSTRAPS)
 
 
+@checks_keywords
 def svrepdesign(
     variables: object = None,
     repweights: object = None,
@@ -232,6 +234,7 @@ def _weighted_rows(supplied: Supplied, base: FloatArray) -> BoolArray | None:
     return None if rows.all() else rows
 
 
+@checks_keywords
 def as_svrepdesign(
     design: Design,
     type: VarianceSpec = "auto",
@@ -258,7 +261,8 @@ def as_svrepdesign(
     """
     if isinstance(as_design(design).variance, Published):
         raise ArgumentError("The design already has supplied replicate weights. Use it as it is.")
-    name = next((t for t in _TYPES if isinstance(type, str) and t.lower() == type.lower()), None)
+    starting = [t for t in _TYPES if isinstance(type, str) and t.lower().startswith(type.lower())]
+    name = starting[0] if len(starting) == 1 else None
     if fay_rho and name not in ("Fay", "BRR"):
         raise ArgumentError("fay_rho is for type='Fay'. Leave it out.")
     if (replicates is not None or seed is not None) and name not in _BOOTSTRAPS:

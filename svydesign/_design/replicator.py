@@ -32,7 +32,7 @@ from .steps import CellStep
 from .supplied import row_totals
 
 if TYPE_CHECKING:
-    from .inference import SmoothFunction
+    from .inference import Inference, SmoothFunction
 
 # Why the first replicate that failed did so, if any did.
 Reason: TypeAlias = str | None
@@ -52,6 +52,9 @@ class Replicator:
     design: Design
     replicates: Replicates
     name: str
+    # For warnings: the statistics that are estimated, and the domains, if there are several.
+    terms: Sequence[str] = ()
+    domain_names: Sequence[str] = ()
 
     def degrees_of_freedom(self, rows: BoolArray | None) -> int:
         """R's rule: the rank of the replicate weights on these rows, less 1."""
@@ -91,11 +94,16 @@ class Replicator:
         full: FloatArray,
         estimates: FloatArray,
         reason: Reason,
-        labels: Sequence[str] | None = None,
     ) -> Covariance:
         """The covariance of estimates that have a row for each replicate."""
-        replicates = self.replicates
-        return replicated(full, estimates, replicates.factors, replicates.mse, reason, labels)
+        replicates, label = self.replicates, self._label if self.terms else None
+        return replicated(full, estimates, replicates.factors, replicates.mse, reason, label)
+
+    def _label(self, place: int) -> str:
+        if not self.domain_names:
+            return self.terms[place]
+        term, domain = divmod(place, len(self.domain_names))
+        return f"{self.domain_names[domain]}:{self.terms[term]}"
 
     def estimates(
         self, estimate: Callable[[FloatArray], FloatArray], domains: Domains, width: int
@@ -208,6 +216,13 @@ class Replicator:
             except _FAILURES as error:
                 row[:], reason = np.nan, reason or _step_failure(error)
         return factors, reason
+
+
+def naming(method: Inference, terms: Sequence[str], domains: Sequence[str] = ()) -> Inference:
+    """`method`, with the names by which a warning about failed replicates calls the estimates."""
+    if isinstance(method, Replicator):
+        return evolve(method, terms=terms, domain_names=domains)
+    return method
 
 
 def _step_failure(error: Exception) -> str:

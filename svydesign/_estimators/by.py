@@ -14,6 +14,7 @@ from .._design.design import Design, as_design
 from .._design.in_engine import EngineDesign, in_memory
 from .._design.inference import inference
 from .._design.operations import update
+from .._design.r_arguments import refuse_unknown
 from .._errors import ArgumentError, DataError, one_of
 from .._formula.parser import parse
 from .._formula.syntax import Name, Node
@@ -97,11 +98,12 @@ def svyby(
         raise DataError(
             "No domain has any rows. Check the subset, and the values that are missing."
         )
-    fields = _in_one_pass(FUN, call, groups)
+    names = groups.labels()
+    fields = _in_one_pass(FUN, call, groups, names)
     if fields is None:
         method = inference(design, call.named.get("variance"))
         fields = by_subsets(call.on, design, groups, method, bool(deff))
-    names, terms = groups.labels(), fields["terms"]
+    terms = fields["terms"]
     result = DomainEstimate(
         labels=[f"{name}:{term}" for term in terms for name in names] if terms[1:] else names,
         domain_count=len(names),
@@ -189,17 +191,24 @@ def _bind(
         return _Call(function, signature.bind(*positional, **arguments), design)
     except TypeError as error:
         name = getattr(function, "__name__", "FUN")
+        if not any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
+            own = [p for p in inspect.signature(svyby).parameters if not p.startswith("arg")]
+            refuse_unknown(f"svyby() with {name}", arguments, [*names, *own])
         raise ArgumentError(
             f"Neither svyby nor {name} can take these arguments: {error}."
         ) from None
 
 
-def _in_one_pass(function: object, call: _Call, groups: Groups) -> dict[str, Any] | None:
+def _in_one_pass(
+    function: object, call: _Call, groups: Groups, names: Sequence[str]
+) -> dict[str, Any] | None:
     """The fields of a `DomainEstimate` that depend on the estimator, if it has such a pass."""
     estimator = next((by for single, by in _ONE_PASS if single is function), None)
     arguments = dict(call.named)
     if estimator is None or arguments.pop("separate", False) is not False:
         return None
+    if function is not unwtd_count:
+        arguments["names"] = names
     found = estimator(groups.domains, **arguments)
     terms = list(found._labels[:: groups.domains.count])
     return {

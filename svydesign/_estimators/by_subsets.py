@@ -28,6 +28,7 @@ from .._variance.covariance import Constant, Covariance, Deferred, Influence, Re
 from .._variance.joint import Placed, Traced, joint, traced
 from .domain_keys import Groups
 from .quotients import plain_total
+from .repeats import Repeats
 
 
 @define
@@ -128,16 +129,19 @@ def _results(
     assert domains.codes is not None
     order = np.argsort(domains.codes, kind="stable")
     rows = order if domains.rows is None else domains.rows[order]
+    labels, repeats = groups.labels(), Repeats("In the domain")
     for domain, members in enumerate(np.split(rows, np.cumsum(groups.sizes)[:-1])):
         if not len(members):
             continue
         inside = np.zeros(len(design._weights), dtype=bool)
         inside[members] = True
         try:
-            result = estimator(design._within(inside))
+            with repeats.held(labels[domain]):
+                result = estimator(design._within(inside))
         except SurveyError as error:
-            raise type(error)(f"In the domain {groups.labels()[domain]}: {error}") from None
+            raise type(error)(f"In the domain {labels[domain]}: {error}") from None
         yield domain, result if isinstance(result, Estimate) else _plain(result, len(members))
+    repeats.report()
 
 
 def _numbered(result: Estimate) -> Iterator[tuple[str, int]]:

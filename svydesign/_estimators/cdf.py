@@ -13,6 +13,7 @@ from .._arrays import FloatArray
 from .._design.columns import Domains
 from .._design.design import Design, as_design
 from .._design.inference import Inference, inference
+from .._design.r_arguments import checks_keywords
 from .._errors import ArgumentError
 from .._formula.keys import finite_numbers
 from .._results.distribution import Distribution, PointLabels, StepFunction
@@ -22,6 +23,7 @@ from .cumulative import Steps, at_points
 from .measures import check_flag, numeric_measures
 
 
+@checks_keywords
 def svycdf(
     formula: object,
     design: Design,

@@ -12,20 +12,21 @@ import scipy
 from attrs import frozen
 
 from .. import _limits
-from .._arrays import FloatArray
+from .._arrays import BoolArray, FloatArray
 from .._design.columns import Columns, Domains
 from .._design.design import Design, as_design
 from .._design.inference import Inference, inference
+from .._design.r_arguments import checks_keywords, spelt_out
+from .._design.replicator import Replicator
 from .._errors import ArgumentError, DataError, FormulaError, quoted, warn
 from .._formula.keys import by_label, finite_numbers
 from .._formula.terms import variables
 from .._formula.values import Factor, spell_level
 from .._results.hypothesis import HypothesisTest, has_df
 from .._variance.specs import VarianceSpec
-from .abbreviations import spelt_out
 from .chisq_sums import satterthwaite, tail_probability
 from .domain_keys import Groups, group_rows
-from .measures import check_flag
+from .measures import check_flag, counted_rows
 from .quotients import Quotients, plain_total
 from .wald import wald_probability, wald_statistic
 
@@ -47,6 +48,7 @@ class _Outcome:
     p_value: float
 
 
+@checks_keywords
 def svychisq(
     formula: object,
     design: Design,
@@ -79,9 +81,9 @@ def svychisq(
     method = inference(design, variance)
     groups = group_rows(design, nodes, keep_empty=False, warn_unless=None)
     cells, shape = _cells(groups)
-    rows = _row_count(design)
-    df = method.degrees_of_freedom(design._domain)
-    if _lacks_values(groups, rows, na_rm):
+    counted = counted_rows(design)
+    df = method.degrees_of_freedom(counted)
+    if _lacks_values(groups, _row_count(design, design._domain), na_rm):
         outcome = _Outcome(math.nan, math.nan, math.nan)
     elif min(shape) < 2:
         raise DataError(
@@ -91,11 +93,15 @@ def svychisq(
     elif kind in ("Wald", "adjWald"):
         outcome = _wald(method, cells, shape, df, adjusted=kind == "adjWald")
     else:
-        outcome = _rao_scott(kind, *_pearson(method, cells, shape, rows), df)
+        x2, effects = _pearson(method, cells, shape, _row_count(design, counted))
+        # As in R, replicates refer X² to its limiting distribution itself.
+        limiting = isinstance(method, Replicator) and kind in ("lincom", "saddlepoint")
+        outcome = _rao_scott(kind, x2, effects, math.inf if limiting else df)
     symbol = "F" if kind in ("F", "Wald", "adjWald") else "X-squared"
     return _test(outcome, _TITLES[kind], method, f"~{nodes[0]} + {nodes[1]}", symbol)
 
 
+@checks_keywords
 def svygofchisq(
     formula: object, p: object, design: Design, na_rm: bool = False, variance: VarianceSpec = None
 ) -> HypothesisTest:
@@ -121,7 +127,7 @@ def svygofchisq(
     shares = _shares(p, groups)
     title = "Design-based chi-squared test for given probabilities"
     outcome = _Outcome(math.nan, math.nan, math.nan)
-    if not _lacks_values(groups, _row_count(design), na_rm):
+    if not _lacks_values(groups, _row_count(design, design._domain), na_rm):
         if not groups.sizes.any():
             raise DataError(f"No row has a value of {node}. Check the subset.")
         assert groups.domains.codes is not None
@@ -156,8 +162,8 @@ def _test(
     )
 
 
-def _row_count(design: Design) -> int:
-    return len(design._weights) if design._domain is None else int(design._domain.sum())
+def _row_count(design: Design, rows: BoolArray | None) -> int:
+    return len(design._weights) if rows is None else int(rows.sum())
 
 
 def _lacks_values(groups: Groups, rows: int, na_rm: bool) -> bool:
@@ -242,7 +248,7 @@ def _pearson(
     return x2, _eigenvalues(rows * slopes @ covariance.matrix() @ slopes.T, 1e-12)
 
 
-def _rao_scott(kind: str, x2: float, effects: FloatArray, df: int) -> _Outcome:
+def _rao_scott(kind: str, x2: float, effects: FloatArray, df: float) -> _Outcome:
     count = len(effects)
     if kind == "Chisq":
         return _Outcome(x2, count, float(scipy.special.chdtrc(count, x2 / effects.mean())))
@@ -252,7 +258,8 @@ def _rao_scott(kind: str, x2: float, effects: FloatArray, df: int) -> _Outcome:
         f = x2 / float(effects.sum())
         return _Outcome(f, (ndf, ndf * df), float(scipy.special.fdtrc(ndf, ddf, f)))
     way = "integration" if kind == "lincom" else kind
-    return _Outcome(x2, (count, ndf * df), tail_probability(x2, effects, way, ddf))
+    degrees = count if df == math.inf else (count, ndf * df)
+    return _Outcome(x2, degrees, tail_probability(x2, effects, way, ddf))
 
 
 def _wald(

@@ -16,6 +16,7 @@ from .._errors import ArgumentError, LimitError, VarianceError
 from .._results.estimate import Estimate
 from .._variance.replication import BRR, Jackknife, Published, ReplicationMethod
 from .._variance.specs import NAMED
+from .repeats import Repeats
 
 _MOST_REPLICATES = 1_000
 _MOST_WORK = 20_000_000
@@ -48,19 +49,20 @@ def compare_variances(
         inspect.signature(estimator).bind(formula, design=design, variance=None, **arguments)
     except TypeError as error:
         raise ArgumentError(f"The estimator can't take these arguments: {error}.") from None
-    errors, refused, notes = {}, {}, {}
+    errors, refused, notes, repeats = {}, {}, {}, Repeats("With")
     for method in dict.fromkeys([as_design(design).variance, *NAMED.values(), Jackknife(), BRR()]):
         try:
             chosen = design
             if isinstance(method, ReplicationMethod) and method != design.variance:
                 chosen, notes[repr(method)] = _with_replicates(design, method)
-            errors[repr(method)] = estimator(
-                formula, design=chosen, variance=method, **arguments
-            ).se
+            with repeats.held(repr(method)):
+                result = estimator(formula, design=chosen, variance=method, **arguments)
+            errors[repr(method)] = result.se
         except (VarianceError, LimitError) as error:
             refused[repr(method)] = error
     if not errors:
         raise next(iter(refused.values()))
+    repeats.report()
     table = pd.DataFrame(errors).T.rename_axis("variance")
     table.attrs["refused"] = {name: str(error) for name, error in refused.items()}
     table.attrs["notes"] = {name: note for name, note in notes.items() if note}

@@ -11,6 +11,7 @@ import pandas as pd
 from attrs import evolve
 
 from .. import _limits
+from .._design.r_arguments import checks_keywords
 from .._errors import ArgumentError, quoted, warn
 from .._formula.keys import finite_numbers
 from .._formula.parser import parse_right
@@ -22,6 +23,7 @@ from .derivatives import Dual, Labelled
 from .measures import check_flag
 
 
+@checks_keywords
 def svycontrast(stat: Estimate, contrasts: object, add: bool = False) -> Estimate:
     """Functions f of the estimates in `stat`, with covariance f′ V f′ᵀ.
 
@@ -41,7 +43,8 @@ def svycontrast(stat: Estimate, contrasts: object, add: bool = False) -> Estimat
     percent   5.2261 0.36439
     Variance: Linearization()
     """
-    labels = list(as_estimate(stat)._labels)
+    stat = as_estimate(stat)
+    labels = list(stat._labels)
     estimates, named = Labelled(labels, stat._values), _named(contrasts)
     if check_flag(add, "add"):
         if taken := [name for name, _ in named if name in estimates.positions]:

@@ -13,6 +13,7 @@ from .._arrays import FloatArray
 from .._design.columns import Columns
 from .._design.design import Design
 from .._design.in_engine import in_memory
+from .._design.r_arguments import checks_keywords
 from .._errors import ArgumentError, DataError
 from .._formula.keys import by_label
 from .._formula.parser import parse
@@ -21,6 +22,7 @@ from .domain_keys import Groups, group_rows
 from .measures import check_flag, measures
 
 
+@checks_keywords
 def svytable(
     formula: object,
     design: Design,

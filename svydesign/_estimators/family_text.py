@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from .._design.r_arguments import spelt_out
 from .._errors import ArgumentError, one_of
 from .._formula.parser import parse_right
 from .._formula.syntax import Call, Name, Node, Text
 from .._formula.values import parse_number
 from .._results.family import LINKS, POWER_LINKS, VARIANCES, Family, Link
-from .abbreviations import spelt_out
 
 # Each family's default link, and its variance function.
 _FAMILIES = {

@@ -74,6 +74,7 @@ class ModelRows:
     method: Inference
     domains: Domains
     problem: Problem
+    # What multiplies each row's weight: its number of trials, and the model's own weight.
     trials: FloatArray | None
     transform: FloatArray
     solution: Solution
@@ -189,8 +190,8 @@ class ModelRows:
         free = conditioned(free, problem.weights).matrix if free.shape[1] else free
         return evolve(problem, matrix=free, offset=offset)
 
-    def working_covariance(self) -> FloatArray:
-        return self.transform @ self.gradient() * self._mean_weight
+    def working_root(self) -> FloatArray:
+        return self.transform @ np.linalg.cholesky(self.solution.bread * self._mean_weight)
 
     def srs_variances(self) -> FloatArray:
         return srs_variances(self.design, self.scores(), self.gradient)

@@ -13,6 +13,7 @@ from .._arrays import FloatArray, Matrix
 from .._design.columns import Columns, Domains
 from .._design.design import Design, as_design
 from .._design.inference import Inference, inference
+from .._design.r_arguments import checks_keywords, spelt_out
 from .._errors import DataError, FormulaError, check_level, quoted, warn
 from .._formula.syntax import Node
 from .._formula.terms import variables
@@ -20,14 +21,14 @@ from .._formula.values import Factor
 from .._results.estimate import check_df
 from .._results.proportion import METHODS, ProportionEstimate
 from .._variance.specs import VarianceSpec
-from .abbreviations import spelt_out
-from .measures import Measures, measures
+from .measures import Measures, counted_rows, measures
 from .quotients import Quotients, estimate_quotients
 
 # R gets these from a logistic model, which omits missing values and is refitted to replicates.
 _FROM_MODEL = ("logit", "likelihood")
 
 
+@checks_keywords
 def svyciprop(
     formula: object,
     design: Design,
@@ -86,7 +87,7 @@ def svyciprop(
     fields["degrees"] = (
         partial(how.degrees_of_freedom, design._domain) if df is None else partial(float, df)
     )
-    counted = design._scope().domain
+    counted = counted_rows(design)
     return ProportionEstimate(
         statistic="proportion",
         labels=[str(node)],

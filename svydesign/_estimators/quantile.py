@@ -14,6 +14,7 @@ from .._arrays import BoolArray, FloatArray, IntArray
 from .._design.columns import Columns, Domains
 from .._design.design import Design, as_design
 from .._design.inference import Inference, inference, replicator_of
+from .._design.r_arguments import checks_keywords, spelt_out
 from .._errors import ArgumentError, quoted, warn
 from .._formula.keys import finite_numbers
 from .._formula.syntax import spell_number
@@ -21,7 +22,6 @@ from .._results.estimate import check_df, critical_value
 from .._results.quantile import QuantileEstimate
 from .._variance.covariance import Combination, Constant, Covariance, Rescaled
 from .._variance.specs import VarianceSpec
-from .abbreviations import spelt_out
 from .cumulative import Steps, at_points
 from .measures import check_flag, numeric_measures
 from .quantile_intervals import Score, Woodruff
@@ -33,6 +33,7 @@ INTERVALS = ("mean", "beta", "xlogit", "asin", "score", "quantile")
 _MANY_ROWS = 100_000
 
 
+@checks_keywords
 def svyquantile(
     x: object,
     design: Design,

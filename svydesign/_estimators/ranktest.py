@@ -13,11 +13,12 @@ from .._arrays import FloatArray, Matrix
 from .._design.columns import Domains
 from .._design.design import Design, as_design
 from .._design.inference import inference
+from .._design.r_arguments import checks_keywords, spelt_out
 from .._errors import ArgumentError, FormulaError
 from .._results.hypothesis import HypothesisTest
 from .._variance.specs import VarianceSpec
-from .abbreviations import spelt_out
 from .group_differences import Groups, group_of, grouped, t_test
+from .measures import counted_rows
 from .regression import two_sided
 from .wald import wald_probability, wald_statistic
 
@@ -32,6 +33,7 @@ _TESTS: dict[str, tuple[str, _Score]] = {
 }
 
 
+@checks_keywords
 def svyranktest(
     formula: object,
     design: Design,
@@ -87,7 +89,7 @@ def svyranktest(
 
 def _scores(design: Design, groups: Groups, score: _Score) -> FloatArray:
     """The score of each active row, less that of the first so that a constant becomes 0."""
-    ranked = Domains(design._scope().domain).without(np.isnan(groups.outcome))
+    ranked = Domains(counted_rows(design)).without(np.isnan(groups.outcome))
     weights, ranks = ranked.pick(design._weights), np.empty(len(groups.outcome))
     ranks[ranked.rows] = _midranks(ranked.pick(groups.outcome), weights)
     ranks = groups.domains.pick(ranks)

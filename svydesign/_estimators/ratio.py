@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._design.columns import Domains
 from .._design.design import Design
 from .._design.in_engine import in_memory
 from .._design.inference import inference
+from .._design.r_arguments import checks_keywords
+from .._design.replicator import naming
 from .._errors import ArgumentError, quoted, warn
 from .._formula.terms import variables
 from .._formula.values import spell_level
@@ -18,6 +22,7 @@ from .quotients import Quotients, estimate_quotients, in_each_domain
 from .totals import repeated
 
 
+@checks_keywords
 def svyratio(
     numerator: object,
     denominator: object,
@@ -73,6 +78,7 @@ def ratios_by(
     *,
     deff: bool | str = False,
     strata: tuple[str, ...] | None = None,
+    names: Sequence[str] = (),
 ) -> RatioEstimate:
     """`svyratio` in each domain; the labels repeat, unless the domains are named `strata`."""
     tops = variables(numerator)
@@ -84,9 +90,9 @@ def ratios_by(
     below += split
     top, bottom = in_each_domain(above, count), in_each_domain(below, count)
     function = Quotients(top, bottom, found.spoilt[top] | found.spoilt[bottom])
-    method = inference(design, variance)
-    totals, fields = estimate_quotients(design, method, found.columns, function, deff)
     pairs = [f"{found.labels[i]}/{found.labels[j]}" for i, j in zip(above, below, strict=True)]
+    method = naming(inference(design, variance), pairs, strata or names)
+    totals, fields = estimate_quotients(design, method, found.columns, function, deff)
     labels = repeated(pairs, count)
     if strata is not None:
         labels = [f"{stratum}:{pair}" for pair in pairs for stratum in strata]

@@ -1,38 +1,40 @@
-"""Linear and generalised linear models. `_solved` reads the rows; `build_fit` needs none."""
+"""Linear and generalised linear models."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
-from .._arrays import BoolArray, FloatArray, IntArray, Matrix
+from .._arrays import BoolArray, FloatArray, IntArray
 from .._design import operations
-from .._design.columns import Columns, Domains
-from .._design.design import Design
+from .._design.columns import Domains
+from .._design.design import Design, as_design
 from .._design.in_engine import column_names, in_memory
 from .._design.inference import Inference, inference
+from .._design.r_arguments import checks_keywords
+from .._design.replicator import naming
 from .._errors import ArgumentError, DataError, FormulaError, quoted, warn
 from .._formula.keys import by_label, finite_numbers
-from .._formula.model import ModelFrame, ModelSpec, model_frame
+from .._formula.model import ModelFrame, model_frame
 from .._formula.parser import parse
 from .._formula.syntax import Formula
-from .._formula.terms import model_terms
+from .._formula.terms import model_terms, variables
 from .._linalg import conditioned
 from .._results.estimate import Estimate
-from .._results.family import GAUSSIAN, Family
-from .._results.fit import Convergence, Fit, FittedRows
+from .._results.family import Family
+from .._results.fit import Convergence, Fit
 from .._variance.specs import VarianceSpec
 from .family_text import names_family, read_family
+from .measures import check_flag
 from .model_rows import ModelRows, response_of
 from .scoring import MAX_ITERATIONS, Problem, solve
 
-_IN_ONE_STEP = Convergence()
 
-
+@checks_keywords
 def svyreg(
     formula: object, design: Design, *, subset: object = None, variance: VarianceSpec = None
 ) -> Fit:
@@ -49,6 +51,7 @@ def svyreg(
     return svyglm(formula, design, subset, variance=variance)
 
 
+@checks_keywords
 def svyglm(
     formula: object,
     design: Design,
@@ -57,6 +60,8 @@ def svyglm(
     start: object = None,
     *,
     link: str | None = None,
+    weights: object = None,
+    deff: bool = False,
     maxit: int = MAX_ITERATIONS,
     variance: VarianceSpec = None,
 ) -> Fit:
@@ -76,6 +81,9 @@ def svyglm(
         start: Starting coefficients, in order or by label.
         link: "logit", "probit", "cauchit", "cloglog", "log", "identity", "sqrt", "inverse",
             "1/mu^2" or a power such as "power(1/3)"; by default the family's.
+        weights: A column or expression that multiplies the design's weights in this model, such
+            as precision or propensity weights. It is taken as fixed.
+        deff: Whether `summary()` and `to_frame()` show the design effects.
         maxit: The most iterations.
         variance: The variance method.
 
@@ -92,31 +100,55 @@ def svyglm(
         raise ArgumentError(f"The third argument is subset. Write family={subset!r}.")
     if subset is not None:
         design = operations.subset(design, subset)
-    terms = model_terms(parsed, columns)
+    terms, prior = model_terms(parsed, columns), None
+    if weights is not None:
+        design, prior = _with_prior(as_design(design), weights)
     if chosen.linear:
         measured = [node for node in (terms.response, *terms.variables, *terms.offsets) if node]
         design = in_memory(design, measured, terms=terms.terms)
     method = inference(design, variance)
     frame = model_frame(terms, design._scope(), design._domain)
-    kept, rows = _solved(parsed, design, method, frame, chosen, start, maxit)
+    kept, rows = _solved(parsed, design, method, frame, chosen, start, maxit, prior)
     spec, labels, solution = frame.spec, frame.spec.labels, rows.solution
     del frame  # Frees the model matrix, if the solution is in a conditioned copy.
     separated = tuple(labels[j] for j in kept[rows.separated])
-    return build_fit(
-        parsed,
-        design,
-        method,
-        spec,
-        kept,
-        coefficients=rows.coefficients,
-        scores=rows.scores(),
-        gradient=rows.gradient(),
-        refit=rows.refit,
-        count=int(design._count(rows.domains)[0]),
-        rows=rows,
+    convergence = Convergence(solution.iterations, solution.converged, separated)
+    if aliased := np.delete(labels, kept).tolist():
+        warn(f"The model leaves out {quoted(aliased)}: earlier columns determine them exactly.")
+    for doubt in convergence.doubts():
+        warn(doubt)
+    names = [labels[j] for j in kept]
+    return Fit(
+        formula=str(parsed),
+        variance_method=method.name,
+        statistic="coef",
+        labels=names,
+        values=rows.coefficients,
+        covariance=naming(method, names).of_scores(rows.scores(), rows.gradient(), rows.refit),
+        counts=np.full(len(kept), design._count(rows.domains)[0]),
+        degrees=partial(residual_df, method, rows.domains.active, len(kept)),
+        srs_variances=rows.srs_variances,
+        show_deff=check_flag(deff, "deff"),
+        spec=spec,
+        kept=kept,
+        design=design,
         family=chosen,
-        convergence=Convergence(solution.iterations, solution.converged, separated),
+        convergence=convergence,
+        rows=rows,
     )
+
+
+def _with_prior(design: Design, weights: object) -> tuple[Design, FloatArray]:
+    """The model's own weight for every row, and the design within the rows that have one."""
+    node, *others = variables(weights)
+    prior = design._scope().numbers(node)
+    inside = Domains(design._domain).pick(prior)
+    if others or (inside < 0).any() or np.isinf(inside).any() or not (inside > 0).any():
+        raise ArgumentError(
+            f"weights must be one column or expression, finite and 0 or more, not {weights!r}. "
+            "Write a product as I(a * b)."
+        )
+    return (design._within(~np.isnan(prior)) if np.isnan(inside).any() else design), prior
 
 
 def two_sided(formula: object) -> Formula:
@@ -135,10 +167,13 @@ def _solved(
     family: Family,
     start: object,
     most: int,
+    prior: FloatArray | None,
 ) -> tuple[IntArray, ModelRows]:
     """The columns that are not aliased, and the model solved in them."""
     response, trials = response_of(frame, family)
     domains, labels = Domains(frame.rows), frame.spec.labels
+    if prior is not None:
+        trials = domains.pick(prior) * (1 if trials is None else trials)
     weights = domains.pick(design._weights)
     weights = weights if trials is None else weights * trials
     basis = conditioned(frame.matrix, weights) if labels else None
@@ -167,50 +202,6 @@ def in_order(given: object, labels: list[str], argument: str) -> FloatArray:
     if numbers.shape != (len(labels),):
         raise ArgumentError(f"{argument} needs {len(labels)} numbers, for {quoted(labels)}.")
     return numbers
-
-
-def build_fit(
-    formula: Formula,
-    design: Design,
-    method: Inference,
-    spec: ModelSpec,
-    kept: IntArray,
-    *,
-    coefficients: FloatArray,
-    scores: Columns,
-    gradient: Matrix,
-    refit: Callable[[FloatArray], FloatArray],
-    count: int,
-    rows: FittedRows,
-    family: Family = GAUSSIAN,
-    convergence: Convergence = _IN_ONE_STEP,
-) -> Fit:
-    """The result, wherever the coefficients came from. `rows` is not consulted until it is used.
-
-    `scores`, `gradient` and `refit` are as for `Inference.of_scores`.
-    """
-    labels = spec.labels
-    if aliased := np.delete(labels, kept).tolist():
-        warn(f"The model leaves out {quoted(aliased)}: earlier columns determine them exactly.")
-    for doubt in convergence.doubts():
-        warn(doubt)
-    return Fit(
-        formula=str(formula),
-        variance_method=method.name,
-        statistic="coef",
-        labels=[labels[j] for j in kept],
-        values=coefficients,
-        covariance=method.of_scores(scores, gradient, refit),
-        counts=np.full(len(kept), count),
-        degrees=partial(residual_df, method, scores.domains.active, len(kept)),
-        srs_variances=rows.srs_variances,
-        spec=spec,
-        kept=kept,
-        design=design,
-        family=family,
-        convergence=convergence,
-        rows=rows,
-    )
 
 
 def residual_df(method: Inference, active: BoolArray | None, coefficients: int) -> int:

@@ -12,11 +12,13 @@ from .._arrays import BoolArray, FloatArray, IntArray, Matrix, from_entries
 from .._design.columns import Columns
 from .._design.design import Design, as_design
 from .._design.inference import inference
+from .._design.r_arguments import checks_keywords
 from .._results.spread import SpreadEstimate
 from .._variance.specs import VarianceSpec
 from .measures import numeric_measures
 
 
+@checks_keywords
 def svyvar(
     x: object, design: Design, na_rm: bool = False, variance: VarianceSpec = None
 ) -> SpreadEstimate:

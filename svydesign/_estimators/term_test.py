@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from .._arrays import FloatArray, IntArray
+from .._design.r_arguments import checks_keywords, spelt_out
 from .._errors import ArgumentError, FormulaError, nearest, quoted
 from .._formula.parser import parse_right
 from .._formula.syntax import Formula, Node
@@ -14,7 +15,6 @@ from .._formula.terms import model_terms
 from .._results.estimate import check_df
 from .._results.fit import Fit
 from .._results.hypothesis import HypothesisTest, has_df
-from .abbreviations import spelt_out
 from .chisq_sums import METHODS, tail_probability
 from .regression import in_order
 from .wald import wald_probability, wald_statistic
@@ -26,6 +26,7 @@ _TITLES = {
 }
 
 
+@checks_keywords
 def regTermTest(
     model: Fit,
     test_terms: object,
@@ -74,7 +75,11 @@ def regTermTest(
     at = np.zeros(count) if null is None else in_order(null, labels, "null")
     title, symbol = _TITLES[method]
     if method == "Wald":
-        chisq = wald_statistic(model._values[tested] - at, model._matrix[np.ix_(tested, tested)])
+        try:
+            chisq = wald_statistic(*_whitened(model, tested, at))
+        except np.linalg.LinAlgError:  # Negative weights can leave no working covariance.
+            block = np.ix_(tested, tested)
+            chisq = wald_statistic(model._values[tested] - at, model._matrix[block])
         p_value = wald_probability(chisq, count, df)
         statistic, symbol = (chisq, "Chisq") if df == math.inf else (chisq / count, symbol)
     else:
@@ -116,23 +121,36 @@ def _tested(model: Fit, test_terms: object) -> tuple[list[str], IntArray]:
     return names, tested
 
 
+def _whitened(model: Fit, tested: IntArray, at: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """β − `at` and its covariance, in a basis in which the working covariance is the identity.
+
+    For nearly collinear columns, such as a year and its powers, `vcov` has too few digits to be
+    inverted, so the covariance is taken afresh from the influence values or the replicates.
+    """
+    whiten = np.linalg.inv(np.linalg.qr(model._rows.working_root()[tested].T, mode="r")).T
+    covariance = whiten @ model._matrix[np.ix_(tested, tested)] @ whiten.T
+    combinations = np.zeros((len(tested), len(model._values)))
+    combinations[:, tested] = whiten
+    if np.isfinite(covariance).all() and (direct := model._covariance.combined(combinations)):
+        covariance = direct.matrix()
+    return whiten @ (model._values[tested] - at), covariance
+
+
 def _working(
     model: Fit, tested: IntArray, at: FloatArray, by_deviance: bool
 ) -> tuple[float, FloatArray]:
     """The working model's statistic and its non-zero eigenvalues, both over the latter's mean."""
-    block = np.ix_(tested, tested)
     try:
-        whiten = np.linalg.inv(np.linalg.cholesky(model._rows.working_covariance()[block]))
+        values, covariance = _whitened(model, tested, at)
     except np.linalg.LinAlgError:
         raise ArgumentError(
             "The working model's covariance is not positive definite. Use method='Wald'."
         ) from None
-    covariance = whiten @ model._matrix[block] @ whiten.T
     if not (mean := covariance.trace() / len(tested)) > 0:
         return math.nan, np.ones(len(tested))
     factors = np.linalg.eigvalsh(covariance) / mean
     if by_deviance:
         chisq = max(model._rows.deviance(tested, at) - model.deviance, 0)
     else:
-        chisq = ((whiten @ (model._values[tested] - at)) ** 2).sum()
+        chisq = float(values @ values)
     return float(chisq / mean), factors[factors > 1e-10]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from attrs import evolve
 
@@ -10,6 +12,8 @@ from .._design.columns import Columns, Domains, Variable, width_of
 from .._design.design import Design
 from .._design.in_engine import in_memory
 from .._design.inference import inference
+from .._design.r_arguments import checks_keywords
+from .._design.replicator import naming
 from .._formula.terms import variables
 from .._results.estimate import Estimate
 from .._variance.specs import VarianceSpec
@@ -17,6 +21,7 @@ from .measures import measures
 from .quotients import Quotients, estimate_quotients, in_each_domain
 
 
+@checks_keywords
 def svytotal(
     x: object,
     design: Design,
@@ -43,6 +48,7 @@ def svytotal(
     return totals_by(Domains(design._domain), x, design, na_rm, variance, deff=deff)
 
 
+@checks_keywords
 def svymean(
     x: object,
     design: Design,
@@ -74,13 +80,13 @@ def totals_by(
     variance: VarianceSpec = None,
     *,
     deff: bool | str = False,
+    names: Sequence[str] = (),
 ) -> Estimate:
-    """`svytotal` in each domain; the labels repeat."""
+    """`svytotal` in each domain, which warnings call by `names`; the labels repeat."""
     found = measures(design, variables(x), domains, na_rm)
     function = Quotients(np.arange(found.columns.width), None, found.spoilt)
-    _, fields = estimate_quotients(
-        design, inference(design, variance), found.columns, function, deff
-    )
+    method = naming(inference(design, variance), found.labels, names)
+    _, fields = estimate_quotients(design, method, found.columns, function, deff)
     return Estimate(statistic="total", labels=repeated(found.labels, domains.count), **fields)
 
 
@@ -92,8 +98,9 @@ def means_by(
     variance: VarianceSpec = None,
     *,
     deff: bool | str = False,
+    names: Sequence[str] = (),
 ) -> Estimate:
-    """`svymean` in each domain; the labels repeat."""
+    """`svymean` in each domain, which warnings call by `names`; the labels repeat."""
     found = measures(design, variables(x), domains, na_rm)
     columns, shifts = _near_zero(found.columns)
     width = len(found.labels)
@@ -104,7 +111,8 @@ def means_by(
         shift=np.repeat(shifts, domains.count),
     )
     columns = evolve(columns, variables=(*columns.variables, None))
-    _, fields = estimate_quotients(design, inference(design, variance), columns, function, deff)
+    method = naming(inference(design, variance), found.labels, names)
+    _, fields = estimate_quotients(design, method, columns, function, deff)
     return Estimate(statistic="mean", labels=repeated(found.labels, domains.count), **fields)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from .._design.columns import Domains
 from .._design.design import Design, as_design
 from .._design.inference import Inference, inference
+from .._design.r_arguments import checks_keywords
 from .._errors import ArgumentError, DataError, quoted
 from .._formula.syntax import Node
 from .._results.estimate import Estimate
@@ -22,6 +23,7 @@ from .regression import residual_df, two_sided
 _TITLE, _DIFFERENCE = "Design-based t-test", "difference in mean"
 
 
+@checks_keywords
 def svyttest(
     formula: object, design: Design, *, na_rm: bool | None = None, variance: VarianceSpec = None
 ) -> HypothesisTest:

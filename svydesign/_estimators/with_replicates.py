@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from .._arrays import FloatArray
 from .._design.columns import Domains
@@ -114,7 +114,7 @@ def withReplicates(
         "statistic": "theta",
         "labels": labels,
         "values": full,
-        "covariance": method.covariance(full, estimates, reason, labels),
+        "covariance": evolve(method, terms=labels).covariance(full, estimates, reason),
         "counts": np.full(len(full), len(data)),
         "degrees": partial(method.degrees_of_freedom, domains.active),
     }

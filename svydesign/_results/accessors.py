@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
+import numpy as np
 import pandas as pd
 
-from .._errors import ArgumentError
+from .._design.r_arguments import checks_keywords
+from .._errors import ArgumentError, one_of
 from .estimate import Estimate
+from .hypothesis import HypothesisTest
 
 
 def as_estimate(result: object) -> Estimate:
-    """`result`, checked to be one."""
+    """`result`, checked to be one; of a t-test, its difference."""
+    if isinstance(result, HypothesisTest) and result.estimate is not None:
+        return result.estimate
     if not isinstance(result, Estimate):
         raise ArgumentError(
             f"The result of an estimator such as svymean() is needed, not {type(result).__name__}."
@@ -17,7 +24,7 @@ def as_estimate(result: object) -> Estimate:
     return result
 
 
-def coef(result: Estimate) -> pd.Series[float]:
+def coef(result: Estimate | HypothesisTest) -> pd.Series[float]:
     """The estimates: `result.coef`.
 
     >>> from svydesign import Design, coef, svymean
@@ -27,7 +34,7 @@ def coef(result: Estimate) -> pd.Series[float]:
     return as_estimate(result).coef
 
 
-def SE(result: Estimate) -> pd.Series[float]:
+def SE(result: Estimate | HypothesisTest) -> pd.Series[float]:
     """The standard errors: `result.se`.
 
     >>> from svydesign import SE, Design, svymean
@@ -48,15 +55,42 @@ def vcov(result: Estimate) -> pd.DataFrame:
     return as_estimate(result).vcov
 
 
-def confint(result: Estimate, level: float | None = None, df: float | None = None) -> pd.DataFrame:
-    """Confidence intervals: `result.confint(level, df)`.
+@checks_keywords
+def confint(
+    result: Estimate | HypothesisTest,
+    level: float | str | Sequence[str] | None = None,
+    df: float | None = None,
+    *,
+    parm: str | Sequence[str] | None = None,
+    ddf: float | None = None,
+    method: str = "Wald",
+) -> pd.DataFrame:
+    """Confidence intervals: `result.confint(level, df)`, also for the difference in a t-test.
+
+    As in R, `parm` picks estimates by label and may stand second, and `ddf` is a model's `df`.
 
     >>> from svydesign import Design, confint, svymean
     >>> confint(svymean("~y", Design("~1", {"y": [1, 3]}))).round(2)
        2.5 %  97.5 %
     y   0.04    3.96
     """
-    return as_estimate(result).confint(level, df)
+    if method != "Wald":
+        raise ArgumentError(f"method can't be {method!r}: only Wald intervals are offered.")
+    if df is not None and ddf is not None:
+        raise ArgumentError("df and ddf mean the same. Give one of them.")
+    if isinstance(level, str | Sequence):
+        if parm is not None:
+            raise ArgumentError(f"level must be a number, such as 0.95, not {level!r}.")
+        parm, level = level, None
+    df = ddf if df is None else df
+    if isinstance(result, HypothesisTest) and df is None:
+        table = result.confint(0.95 if level is None else level)
+    else:
+        table = as_estimate(result).confint(level, df)
+    if parm is None:
+        return table
+    labels = [one_of(label, table.index, "parm") for label in np.ravel(parm).tolist()]
+    return table.loc[labels]
 
 
 def cv(result: Estimate) -> pd.Series[float]:

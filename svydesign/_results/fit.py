@@ -11,9 +11,11 @@ from attrs import evolve, frozen
 
 from .._arrays import FloatArray, IntArray
 from .._design.design import Design
-from .._errors import SurveyError, one_of, quoted, warn
-from .._formula.keys import by_label
+from .._design.r_arguments import checks_keywords, spelt_out
+from .._errors import ArgumentError, SurveyError, quoted, warn
+from .._formula.keys import by_label, finite_numbers
 from .._formula.model import INTERCEPT, ModelSpec
+from .._formula.syntax import Name
 from .._formula.table import Table
 from .._layout import Grid, Summary, format_numbers, format_p_value
 from .._variance.covariance import Covariance
@@ -39,8 +41,8 @@ class FittedRows(Protocol):
     def deviance(self, held: IntArray | None = None, at: FloatArray | None = None) -> float:
         """Of the model, or of its refit with the coefficients `held` fixed `at` given values."""
 
-    def working_covariance(self) -> FloatArray:
-        """The inverse of the information."""
+    def working_root(self) -> FloatArray:
+        """A with AA′ the inverse of the information; LinAlgError unless that is positive."""
 
     def srs_variances(self) -> FloatArray: ...
 
@@ -135,7 +137,7 @@ class Fit(Estimate):
         As in R, deviance residuals carry the square root of the scaled weight.
         """
         kinds = ("deviance", "pearson", "working", "response")
-        return self._rows.residuals(one_of(type, kinds, "type"))
+        return self._rows.residuals(spelt_out(type, kinds, "type"))
 
     def _default_df(self) -> float:
         return self.df
@@ -161,6 +163,7 @@ class Fit(Estimate):
         table = {
             "Estimate": format_numbers(self._values, 4),
             "Std. Error": format_numbers(self._errors, 4),
+            **({"DEff": format_numbers(self.deff, 4)} if self._show_deff else {}),
             "t value": [f"{t:.3f}" for t in self._t_values],
             "Pr(>|t|)": [format_p_value(p) for p in p_values],
             "": [next((s for limit, s in _STARS.items() if p < limit), "") for p in p_values],
@@ -194,16 +197,22 @@ class Fit(Estimate):
         except SurveyError:  # With an offset, some links allow no null model.
             return "NaN"
 
-    def predict(self, newdata: object = None, type: str = "link") -> Estimate:
+    @checks_keywords
+    def predict(
+        self, newdata: object = None, type: str = "link", *, total: object = None
+    ) -> Estimate:
         """The model's mean for each row of `newdata`, or of the fitted data, offsets included.
 
         `type` is "link" or "response". A factor level that the fit hasn't seen is refused.
+        With `total`, the population size, a row holds population totals and so does the result.
         """
-        one_of(type, ("link", "response"), "type")
+        type = spelt_out(type, ("link", "response"), "type")
         table = Table(self._rows.table() if newdata is None else newdata, "newdata")
         matrix, offset = self._spec.for_new_rows(table)
         if matrix.shape[1] > len(self._kept):
             warn("The model has aliased columns, so predictions for new combinations may mislead.")
+        if total is not None:
+            self._scale_intercept(matrix, total, newdata)
         matrix = matrix[:, self._kept]
         labels = [str(label) for label in table.to_frame().index]
         eta, link = matrix @ self._values + offset, self._family.link
@@ -212,6 +221,26 @@ class Fit(Estimate):
         with np.errstate(all="ignore"):
             mean = link.mean(eta)
             return self._derived(type, labels, mean, matrix * link.slope(eta, mean)[:, None])
+
+    def _scale_intercept(self, matrix: FloatArray, total: object, newdata: object) -> None:
+        """Makes rows of totals into those of the model's columns, where that is possible."""
+        size, terms = finite_numbers(total, "total").ravel(), self._spec.terms
+        plain = all(len(term) == 1 and isinstance(term[0], Name) for term in terms.terms)
+        if (
+            newdata is None
+            or self.link != "identity"
+            or self._spec.levels
+            or terms.offsets
+            or not plain
+        ):
+            raise ArgumentError(
+                "total= needs newdata, and a linear model in plain numeric columns. For factors "
+                "and other terms, give the total of each coefficient's column to fit.total()."
+            )
+        if len(size) not in (1, len(matrix)) or size.min() <= 0:
+            raise ArgumentError("total must be the population size, or one for each row.")
+        if terms.intercept:
+            matrix[:, self._spec.labels.index(INTERCEPT)] = size
 
     def total(self, totals: object, *, g_weights: bool = True) -> Estimate:
         """The regression estimator of the response's total, X′β̂.

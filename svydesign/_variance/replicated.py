@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable
 
 import numpy as np
 from attrs import frozen
@@ -37,12 +37,12 @@ def replicated(
     factors: FloatArray,
     mse: bool,
     reason: str | None = None,
-    labels: Sequence[str] | None = None,
+    label: Callable[[int], str] | None = None,
 ) -> Replicated:
     """Centre `estimates` on the `full` sample's if `mse`, otherwise on their own mean.
 
     As in R, a replicate that isn't finite is left out and the others are not scaled up.
-    `reason` says why one failed, if that is known.
+    `reason` says why one failed, if that is known, and `label` names the estimate at a place.
     """
     with np.errstate(invalid="ignore"):
         deviations = estimates - full
@@ -57,19 +57,20 @@ def replicated(
     lost = np.where(np.isnan(full), 0, count - left)
     if lost.any():
         deviations[:, (lost > 0) & (left < (1 if mse else 2))] = np.nan
-        _report(lost, count, reason, labels)
+        _report(lost, count, reason, label)
     return Replicated(deviations, factors)
 
 
-def _report(lost: IntArray, count: int, reason: str | None, labels: Sequence[str] | None) -> None:
+def _report(
+    lost: IntArray, count: int, reason: str | None, label: Callable[[int], str] | None
+) -> None:
     if (lost == lost[0]).all():
         detail = f"{lost[0]} of {count} replicates failed"
     else:
         affected = np.flatnonzero(lost).tolist()
-        each = (
-            f"{lost[k]} for {f'estimate {k}' if labels is None else labels[k]}" for k in affected
-        )
-        origin = " (counting from 0)" if labels is None else ""
-        detail = f"Of {count} replicates, some failed: {listing(each, len(affected))}{origin}"
+        detail = f"Of {count} replicates, up to {lost.max()} failed for some estimates"
+        if label is not None:
+            each = (f"{lost[k]} for {label(k)}" for k in affected)
+            detail = f"Of {count} replicates, some failed: {listing(each, len(affected))}"
     why = reason or "An estimate is undefined in a replicate that leaves out all of its rows."
     warn(f"{detail}. Those are left out, so standard errors may be too small. {why}")

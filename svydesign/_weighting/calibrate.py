@@ -10,6 +10,7 @@ from attrs import frozen
 from .._arrays import FloatArray, IntArray, dense, group_sum, name_rows
 from .._design.columns import Domains
 from .._design.design import Design, as_design
+from .._design.r_arguments import checks_keywords
 from .._design.steps import Regression, Step, weight_ratio
 from .._errors import ArgumentError, DataError, listing, quoted, warn
 from .._linalg import conditioned, cross_products
@@ -88,6 +89,7 @@ class Calibration(Step):
         )
 
 
+@checks_keywords
 def calibrate(
     design: Design,
     formula: object,

@@ -14,7 +14,8 @@ from .. import _limits
 from .._arrays import FloatArray, IntArray, dense, indicator, name_rows
 from .._design.columns import Domains
 from .._design.design import Design
-from .._errors import ArgumentError, DataError, FormulaError, one_of, quoted
+from .._design.r_arguments import spelt_out
+from .._errors import ArgumentError, DataError, FormulaError, quoted
 from .._formula.keys import by_label, finite_numbers
 from .._formula.model import ModelFrame, model_frame
 from .._formula.parser import parse, parse_right
@@ -145,7 +146,7 @@ def clusters_of(design: Design, stage: object, index: Any) -> IntArray | None:
 
 def distance_of(design: Design, calfun: object, bounds: Any, constant: bool) -> Distance:
     """The calibration function, with its bounds as ratios to the design's weights."""
-    name, domain = one_of(calfun, CALFUNS, "calfun"), Domains(design._domain)
+    name, domain = spelt_out(calfun, CALFUNS, "calfun"), Domains(design._domain)
     if isinstance(bounds, Mapping) and bounds.keys() <= {"lower", "upper"}:
         bounds = bounds.get("lower"), bounds.get("upper")
     if constant and bounds is None:

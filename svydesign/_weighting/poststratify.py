@@ -14,6 +14,7 @@ from attrs import frozen
 from .._arrays import BoolArray, FloatArray, IntArray, group_sum, indicator
 from .._design.design import Design, as_design
 from .._design.in_engine import EngineDesign, Weighting
+from .._design.r_arguments import checks_keywords
 from .._design.steps import CellStep, Regression, weight_ratio
 from .._formula.table import Table
 from .._formula.terms import variables
@@ -52,6 +53,7 @@ class PostStratification(CellStep):
         return (cell, self.margin.targets[cell]) if whole else None
 
 
+@checks_keywords
 def postStratify(
     design: Design, strata: object, population: object, partial: bool = False
 ) -> Design:

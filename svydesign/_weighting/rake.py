@@ -24,6 +24,7 @@ from .._arrays import (
     scale_rows,
 )
 from .._design.design import Design, as_design
+from .._design.r_arguments import checks_keywords
 from .._design.steps import CellStep, Regression
 from .._errors import ArgumentError, DataError, one_of
 from .margins import Margin, margins
@@ -149,6 +150,7 @@ class _Backfitting:
         return solution
 
 
+@checks_keywords
 def rake(
     design: Design,
     sample_margins: Sequence[object],

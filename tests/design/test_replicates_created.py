@@ -238,7 +238,7 @@ def test_failed_replicates_are_counted(clus1):
     design = as_svrepdesign(update(clus1, one="dnum == 637"))
     with pytest.warns(SurveyWarning, match="1 of 15 replicates failed"):
         assert svymean("~api00", subset(design, "one")).se.item() == pytest.approx(0, abs=1e-9)
-    with pytest.warns(SurveyWarning, match=r"some failed: 1 for estimate 1 \("):
+    with pytest.warns(SurveyWarning, match=r"some failed: 1 for api00/I\(api99 \* one\)"):
         both = svyratio("~api00", "~api99 + I(api99 * one)", design)
     assert both.se.iloc[0] == pytest.approx(svyratio("~api00", "~api99", design).se.item())
     with pytest.warns(SurveyWarning, match="1 of 15 replicates failed"):
