@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
 from attrs import frozen
 
-from .._arrays import FloatArray, IntArray, Matrix
+from .._arrays import FloatArray, IntArray, Matrix, group_count
 from .plan import PlannedStage
 
 # From a stage, the frame's strata to visit, and the hit above each visit: the visit and the
@@ -58,6 +59,32 @@ class Batch:
             )
             above = own
         return Batch(stop - start, tuple(stages))
+
+
+def with_placeholders(sample: Batch, stages: Sequence[PlannedStage]) -> Batch:
+    """A sample with a hit of weight 0 inside each cluster that a Poisson stage left empty.
+
+    The cluster's total of 0 counts in the variance of a stage of fixed size, and a table can only
+    show a cluster that has a row.
+    """
+    padded, fixed_above = [sample.stages[0]], False
+    for (outer, stage), hits in zip(pairwise(stages), sample.stages[1:], strict=True):
+        above = padded[-1]
+        fixed_above |= outer.method != "poisson"
+        filled = group_count(hits.parent[hits.visit], len(above.unit)) > 0
+        empty = np.flatnonzero(~filled & fixed_above)
+        stratum = np.searchsorted(stage.parent, above.unit[empty])
+        padded.append(
+            Hits(
+                stratum=np.append(hits.stratum, stratum),
+                parent=np.append(hits.parent, empty),
+                visit=np.append(hits.visit, len(hits.parent) + np.arange(len(empty))),
+                unit=np.append(hits.unit, stage.line[stage.starts[stratum]]),
+                sample=np.append(hits.sample, above.sample[empty]),
+                weight=np.append(hits.weight, np.zeros(len(empty))),
+            )
+        )
+    return Batch(sample.samples, tuple(padded))
 
 
 def runs(starts: IntArray, lengths: IntArray) -> tuple[IntArray, IntArray]:

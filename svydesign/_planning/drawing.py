@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
-from .._arrays import IntArray, group_count
+from .._arrays import BoolArray, IntArray, group_count
 from .._design.design import Design
 from .._design.grouping import Grouping
 from .._errors import DesignError, one_of, warn
@@ -18,7 +17,7 @@ from .._formula.design_terms import DesignTerms, StageTerms
 from .._formula.syntax import Name, Node
 from .._variance.multistage import LONELY_RULES
 from .arguments import seed_sequence
-from .batch import Batch, Hits, random_batch, runs
+from .batch import Batch, Hits, random_batch, runs, with_placeholders
 from .plan import Plan, PlannedStage, plan
 
 
@@ -54,20 +53,16 @@ def draw(
     rng = np.random.default_rng(seed_sequence(seed))
     planned = plan(formula, frame, n)
     batch = random_batch(planned.stages, 1, rng)
-    _check_not_empty(batch)
-    return Record.of(planned).design(batch, lonely_psu)
-
-
-def _check_not_empty(batch: Batch) -> None:
     if not len(batch.stages[-1].unit):
         raise DesignError("The poisson sample came out empty. Raise n.")
-    for number, (above, hits) in enumerate(pairwise(batch.stages), 2):
-        if lost := len(above.unit) - len(np.unique(hits.parent[hits.visit])):
-            warn(
-                f"The poisson selection at stage {number} left {lost} of the {len(above.unit)} "
-                "drawn clusters without a row. Totals stay unbiased, but their standard errors "
-                "miss those zeros. Raise n, or use a method of fixed size."
-            )
+    record, sample = Record.of(planned), with_placeholders(batch, planned.stages)
+    if empty := len(sample.stages[-1].unit) - len(batch.stages[-1].unit):
+        warn(
+            f"The poisson selection left {empty} of the drawn clusters without a row. Their zeros "
+            f"count in the standard errors, so each has a placeholder with {record.weight} 0. "
+            "Keep those rows in the table, but don't survey them."
+        )
+    return record.design(sample, lonely_psu)
 
 
 class _Columns:
@@ -147,6 +142,8 @@ class Record:
     terms: DesignTerms
     frame: pd.DataFrame
     weight: str
+    # A name that no column has.
+    spare: str
     # The frame's rows unit by unit of the last stage, and each unit's range among them.
     rows: IntArray
     starts: IntArray
@@ -164,6 +161,7 @@ class Record:
             terms=terms,
             frame=table.to_frame().assign(**columns.values),
             weight=columns.reserve("design_weight").name,
+            spare=columns.reserve("value").name,
             rows=np.argsort(unit, kind="stable"),
             starts=np.cumsum(lengths) - lengths,
             lengths=lengths,
@@ -177,16 +175,26 @@ class Record:
         return hit[order], self.rows[place][order]
 
     def design(self, sample: Batch, lonely_psu: str) -> Design:
-        """The design of a batch of one sample."""
+        """The design of a batch of one sample, which may have placeholders."""
         hit, rows = self.listed(sample)
-        added: dict[str, Any] = {self.weight: sample.stages[-1].weight[hit]}
-        for terms, hits in zip(self.terms.stages[::-1], sample.stages[::-1], strict=True):
+        weights = sample.stages[-1].weight[hit]
+        table, added = self.frame.iloc[rows], dict[str, Any]({self.weight: weights})
+        for number in reversed(range(len(sample.stages))):
+            terms, hits = self.terms.stages[number], sample.stages[number]
             if isinstance(terms.hit, Name):
                 added = {terms.hit.name: _hit_numbers(hits)[hit], **added}
             hit = hits.parent[hits.visit[hit]]
+            if number and (unreached := sample.stages[number - 1].weight[hit] == 0).any():
+                table = _taken_whole(table, terms, unreached)
+        recorded = self.terms if weights.all() else evolve(self.terms, weights=Name(self.weight))
         # The joint probabilities of these methods follow from the columns alone.
         plain = all(s.method in ("srs", "poisson", "replace") for s in self.terms.stages)
-        table = self.frame.iloc[rows].assign(**added)
-        return Design(
-            str(self.terms), table, frame=None if plain else self.frame, lonely_psu=lonely_psu
-        )
+        frame = None if plain else self.frame
+        return Design(str(recorded), table.assign(**added), frame=frame, lonely_psu=lonely_psu)
+
+
+def _taken_whole(table: pd.DataFrame, terms: StageTerms, rows: BoolArray) -> pd.DataFrame:
+    """Within a placeholder nothing is drawn, so its one unit must not count as a lonely one."""
+    figures = {terms.probs: 1, terms.fpc: 1, terms.sum_sq: 0, terms.sum_cube: 0}
+    columns = {node.name: value for node, value in figures.items() if isinstance(node, Name)}
+    return table.assign(**{name: np.where(rows, x, table[name]) for name, x in columns.items()})

@@ -98,7 +98,8 @@ def evaluate(
     pilot = source.batch(0, 1)[0]
     defaults = tuple(default_method(units_of(*s)) for s in zip(stages, pilot.stages, strict=True))
     specs = _named_specs(variances, defaults)
-    slow = None if all(map(is_batched, specs.values())) else OneByOne(Record.of(planned), values)
+    batched = all(map(is_batched, specs.values()))
+    slow = None if batched else OneByOne(Record.of(planned), planned.stages, values)
     joints = tuple(map(FrameJoint, stages))
     trial = Trial(stages, joints, unit_totals, tuple(specs.values()), lonely_psu, slow)
     warned = Warned.by(partial(trial.run, pilot))

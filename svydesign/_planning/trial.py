@@ -17,7 +17,7 @@ from .._variance.method import StageMethod, VarianceMethod
 from .._variance.multistage import Lonely, stage_forms
 from .._variance.replication import Bootstrap
 from .._variance.units import StratumNames, Units
-from .batch import Batch, Hits, groups_of
+from .batch import Batch, Hits, groups_of, with_placeholders
 from .drawing import Record
 from .plan import PlannedStage
 
@@ -105,20 +105,21 @@ class OneByOne:
     """Estimates through a `Design` per sample, for the replication methods."""
 
     record: Record
+    stages: Sequence[PlannedStage]
     values: FloatArray
 
     def variances(self, batch: Batch, method: VarianceMethod, lonely_psu: str) -> FloatArray:
         variances = np.empty(batch.samples)
         for s in range(batch.samples):
-            sample = batch.part(s, s + 1)
+            sample = with_placeholders(batch.part(s, s + 1), self.stages)
             rows, spec = self.record.listed(sample)[1], method
             if isinstance(spec, Bootstrap):
                 # With one seed for all samples, its resampling error would never average out.
                 seed = np.random.SeedSequence([spec.seed, *rows.tolist()]).generate_state(1)
                 spec = evolve(spec, seed=int(seed[0]))
             y = self.values[rows]
-            design = update(self.record.design(sample, lonely_psu), **{self.record.weight: y})
-            total = svytotal(f"~{self.record.weight}", design, variance=spec)
+            design = update(self.record.design(sample, lonely_psu), **{self.record.spare: y})
+            total = svytotal(f"~{self.record.spare}", design, variance=spec)
             variances[s] = total.vcov.to_numpy().item()
         return variances
 

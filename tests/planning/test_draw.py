@@ -204,9 +204,31 @@ def test_units_of_size_zero_warn():
         assert draw("~ pps(x)", {"x": [1, 0, 2]}, 2).to_frame().x.tolist() == [1, 2]
 
 
-def test_a_cluster_left_empty_warns():
+def test_a_cluster_left_empty_counts_as_a_zero():
     with pytest.warns(SurveyWarning, match="without a row"):
-        draw("~ cluster(CL) | method('poisson')", FRAME, [40, 0.5], seed=1)
+        design = draw("~ cluster(CL) | method('poisson')", FRAME, [40, 0.5], seed=1)
+    table = design.to_frame()
+    z = table.P85 * table.design_weight
+    totals = z.groupby(table.CL).sum()
+    assert len(totals) == 40 and (totals == 0).sum() == (table.design_weight == 0).sum() > 0
+    variance = (1 - 0.8) * 40 * totals.var() + 0.8 * ((1 - table.stage2_prob) * z**2).sum()
+    # The placeholders are not surveyed.
+    table["P85"] = table.P85.where(table.design_weight > 0)
+    saved = Design(design.formula, pd.read_csv(io.StringIO(table.to_csv())))
+    for result in svytotal("~P85", design), svytotal("~P85", saved):
+        assert (result.coef.item(), result.se.item() ** 2) == pytest.approx((z.sum(), variance))
+
+
+@pytest.mark.parametrize("last", ["1", "pps(P75)"])
+def test_an_empty_cluster_has_no_lonely_unit_below_it(last):
+    formula = f"~ cluster(REG) | cluster(CL) + method('poisson') | {last}"
+    with pytest.warns(SurveyWarning, match="without a row"):
+        design = draw(formula, FRAME.assign(P75=FRAME.P75**0.1), [6, 0.7, 2], seed=1)
+    table = design.to_frame()
+    totals = (table.P85 * table.design_weight).groupby(table.REG).sum()
+    first = svytotal("~P85", design, variance="ultimate-cluster").se.item() ** 2
+    assert len(totals) == 6 and first == pytest.approx((1 - 6 / 8) * 6 * totals.var())
+    assert svytotal("~P85", design).se.item() ** 2 > first
 
 
 @pytest.mark.parametrize(
