@@ -9,7 +9,7 @@ import pandas as pd
 from attrs import evolve, field, frozen
 
 from .._arrays import FloatArray, group_sum
-from .._errors import ArgumentError, DesignError, one_of
+from .._errors import ArgumentError, DesignError, one_of, warn
 from .._formula.design_terms import DesignTerms, StageTerms
 from .._formula.evaluate import Scope
 from .._formula.keys import by_label, complete_factor, finite_numbers, locate, spell_rows
@@ -125,8 +125,9 @@ def svydesign(
     """A `Design` from the arguments of R's `svydesign()`, each a formula with a term per stage.
 
     `pps` is "brewer", "overton", `HR()`, `ppsmat()` or `poisson_sampling()`; the inclusion
-    probabilities then come from `fpc` or `probs`. For the double sums, `variance` is "HT"
-    (the default) or "YG". As in R, an id that occurs in two strata needs `nest=True`.
+    probabilities then come from `fpc` or, except for "brewer", `probs`. For the double sums,
+    `variance` is "HT" (the default) or "YG". As in R, an id that occurs in two strata needs
+    `nest=True`.
 
     >>> from svydesign import datasets, svydesign
     >>> svydesign(ids="~dnum+snum", fpc="~fpc1+fpc2", data=datasets.load("apiclus2")).formula
@@ -142,7 +143,12 @@ def svydesign(
     if check_strata and not nest and first.strata and first.cluster is not None:
         _check_nested(source.scope, first.strata[0], first.cluster)
     joint = None
-    if pps is not None and pps is not False:
+    if isinstance(pps, str) and pps == "brewer" and fpc is None:
+        warn(
+            "pps='brewer' takes its probabilities from fpc=. Without that, as in R, the variance "
+            "is the one for sampling with replacement. Give the probabilities as fpc=."
+        )
+    elif pps is not None and pps is not False:
         terms, joint = _unequal(source, terms, pps)
     if isinstance(variance, str) and variance in ("HT", "YG"):
         if joint is None and variance == "YG":

@@ -42,6 +42,12 @@ def test_a_series_of_weights_follows_its_row_labels():
     assert weights(svydesign("~1", weights=DATA.w, data=DATA[::-1])).tolist() == [5, 4, 3, 2]
 
 
+def test_brewer_without_fpc_is_with_replacement_as_in_r():
+    with pytest.warns(SurveyWarning, match="Give the probabilities as fpc="):
+        design = svydesign("~1", probs=1 / DATA.w, data=DATA, pps="brewer")
+    assert svytotal("~y", design).se.item() ** 2 == pytest.approx(4 * (DATA.w * DATA.y).var())
+
+
 def test_masked_values_are_missing():
     design, mask = Design("~ weights(w)", DATA), [False, True, False, False]
     assert weights(subset(design, np.ma.array([True] * 4, mask=mask))).tolist() == [2, 0, 4, 5]
