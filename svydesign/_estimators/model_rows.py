@@ -18,7 +18,6 @@ from .._formula.values import Block, Factor, as_numbers
 from .._linalg import conditioned, cross_products
 from .._results.family import Family
 from .._variance.covariance import Covariance
-from .design_effect import srs_variances
 from .quotients import Quotients
 from .scoring import Problem, Solution, solve
 
@@ -194,7 +193,14 @@ class ModelRows:
         return self.transform @ np.linalg.cholesky(self.solution.bread * self._mean_weight)
 
     def srs_variances(self) -> FloatArray:
-        return srs_variances(self.design, self.scores(), self.gradient)
+        """As in R, those of the model itself, with the design's weights as precision weights."""
+        self.design._need_real_rows()
+        variances = (self.transform @ self.gradient()).diagonal()
+        if self.problem.family.name in ("binomial", "poisson"):
+            return variances * self._mean_weight
+        squares = self.domains.pick(self.design._weights) @ self._residuals("pearson") ** 2
+        df = np.count_nonzero(self.problem.weights) - len(variances)
+        return np.asarray(variances * (squares / df if df > 0 else np.nan))
 
     def imbalance(self) -> float:
         weights, residuals = self.problem.weights, self._residuals("response")

@@ -42,6 +42,12 @@ def test_a_model_shows_design_effects_on_request(clus1):
     assert_allclose(fit.to_frame().deff, svyglm("api00 ~ ell", clus1).deff)
 
 
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "quasibinomial"])
+def test_design_effects_of_a_model(clus2, family):
+    fit = svyglm("I(awards == 'Yes') ~ acs.46", clus2, family=family)
+    assert_matches_r("r_scripts", f"deff {family}", fit.deff, rtol=1e-6)
+
+
 def test_predicting_a_total(clus1):
     total = svyglm("api.stu ~ enroll", clus1).predict({"enroll": [3811472]}, total=6194)
     assert_matches_r("r_scripts", "total", cs(total))

@@ -32,7 +32,7 @@ def test_matches_r(name):
 
 
 def test_intercept_alone_is_the_mean(clus2):
-    fit, mean = svyreg("api00 ~ 1", clus2), svymean("~api00", clus2)
+    fit, mean = svyreg("api00 ~ 1", clus2), svymean("~api00", clus2, deff="replace")
     np.testing.assert_allclose([*cs(fit), *fit.deff], [*cs(mean), *mean.deff])
 
 

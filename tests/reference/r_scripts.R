@@ -16,6 +16,12 @@ keep("jackknife model weights", cs(fit))
 fit <- svyglm(api00 ~ ell + meals, clus1, weights = enroll)
 keep("linear weights", cs(fit), regTermTest(fit, ~ell + meals, method = "LRT")$p)
 keep("parm", confint(fit, "ell", level = 0.9, ddf = 14))
+clus2 <- svydesign(~dnum + snum, fpc = ~fpc1 + fpc2, data = apiclus2)
+keep("deff gaussian", deff(svyglm(I(awards == "Yes") ~ acs.46, clus2, deff = TRUE)))
+for (family in c("binomial", "quasibinomial")) {
+  fit <- suppressWarnings(svyglm(awards ~ acs.46, clus2, family = family, deff = TRUE, control = tight))
+  keep(paste("deff", family), deff(fit))
+}
 keep("total", cs(predict(svyglm(api.stu ~ enroll, clus1), data.frame(enroll = 3811472), total = 6194)))
 keep("difference", confint(svyttest(enroll ~ comp.imp, clus1), level = 0.9))
 
