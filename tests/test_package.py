@@ -45,3 +45,7 @@ def test_data_sets_keep_their_values():
     assert datasets.load("ppi70").share.sum() == pytest.approx(1, abs=1e-3)
     with pytest.raises(SurveyError, match="apistrat"):
         datasets.load("apistart")
+
+
+def test_help_shows_the_arguments_of_design():
+    assert list(inspect.signature(svydesign.Design).parameters)[:3] == ["formula", "data", "frame"]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -163,8 +165,12 @@ class Design(Printable):
             raise DesignError(COLLECT)
 
     def _scope(self) -> Scope:
-        """Where formulas are evaluated. As in R, a calibrated design learns from all its rows."""
-        return Scope(self._table, None if self._steps else self._domain)
+        """Where formulas are evaluated. Its domain is the rows that R counts as the sample.
+
+        That is all rows of a calibrated design, unless it has replicates.
+        """
+        whole = self._steps and self._replicates is None
+        return Scope(self._table, None if whole else self._domain)
 
     @property
     def variance(self) -> VarianceMethod:
@@ -205,6 +211,10 @@ class Design(Printable):
         1   2  3    50.0
         """
         return self._replace(_table=joined(self._table, Table(table, "the joined table"), on))
+
+
+# help() and editors would otherwise show the signature of __new__.
+Design.__signature__ = inspect.signature(partial(Design.__init__, None))  # type: ignore[attr-defined,arg-type]
 
 
 def is_lazy(data: object) -> bool:

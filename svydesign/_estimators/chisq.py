@@ -26,7 +26,7 @@ from .._results.hypothesis import HypothesisTest, has_df
 from .._variance.specs import VarianceSpec
 from .chisq_sums import satterthwaite, tail_probability
 from .domain_keys import Groups, group_rows
-from .measures import check_flag, counted_rows
+from .measures import check_flag
 from .quotients import Quotients, plain_total
 from .wald import wald_probability, wald_statistic
 
@@ -81,7 +81,7 @@ def svychisq(
     method = inference(design, variance)
     groups = group_rows(design, nodes, keep_empty=False, warn_unless=None)
     cells, shape = _cells(groups)
-    counted = counted_rows(design)
+    counted = design._scope().domain
     df = method.degrees_of_freedom(counted)
     if _lacks_values(groups, _row_count(design, design._domain), na_rm):
         outcome = _Outcome(math.nan, math.nan, math.nan)

@@ -36,11 +36,6 @@ def check_flag(value: object, argument: str) -> bool:
     return bool(value)
 
 
-def counted_rows(design: Design) -> BoolArray | None:
-    """The rows that R counts as the sample: a calibrated design without replicates keeps all."""
-    return design._scope().domain if design._replicates is None else design._domain
-
-
 def measures(
     design: Design,
     nodes: Sequence[Node],

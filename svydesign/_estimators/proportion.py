@@ -21,7 +21,7 @@ from .._formula.values import Factor
 from .._results.estimate import check_df
 from .._results.proportion import METHODS, ProportionEstimate
 from .._variance.specs import VarianceSpec
-from .measures import Measures, counted_rows, measures
+from .measures import Measures, measures
 from .quotients import Quotients, estimate_quotients
 
 # R gets these from a logistic model, which omits missing values and is refitted to replicates.
@@ -87,7 +87,7 @@ def svyciprop(
     fields["degrees"] = (
         partial(how.degrees_of_freedom, design._domain) if df is None else partial(float, df)
     )
-    counted = counted_rows(design)
+    counted = design._scope().domain
     return ProportionEstimate(
         statistic="proportion",
         labels=[str(node)],

@@ -18,7 +18,6 @@ from .._errors import ArgumentError, FormulaError
 from .._results.hypothesis import HypothesisTest
 from .._variance.specs import VarianceSpec
 from .group_differences import Groups, group_of, grouped, t_test
-from .measures import counted_rows
 from .regression import two_sided
 from .wald import wald_probability, wald_statistic
 
@@ -89,7 +88,7 @@ def svyranktest(
 
 def _scores(design: Design, groups: Groups, score: _Score) -> FloatArray:
     """The score of each active row, less that of the first so that a constant becomes 0."""
-    ranked = Domains(counted_rows(design)).without(np.isnan(groups.outcome))
+    ranked = Domains(design._scope().domain).without(np.isnan(groups.outcome))
     weights, ranks = ranked.pick(design._weights), np.empty(len(groups.outcome))
     ranks[ranked.rows] = _midranks(ranked.pick(groups.outcome), weights)
     ranks = groups.domains.pick(ranks)

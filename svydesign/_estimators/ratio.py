@@ -19,6 +19,7 @@ from .._results.ratio import RatioEstimate
 from .._variance.specs import VarianceSpec
 from .measures import check_flag, measures
 from .quotients import Quotients, estimate_quotients, in_each_domain
+from .resolution import sums_squares_in_engine, warn_if_unresolved
 from .totals import repeated
 
 
@@ -100,7 +101,7 @@ def ratios_by(
     if undefined.any():
         names = quoted(dict.fromkeys(labels[k] for k in np.flatnonzero(undefined)))
         warn(f"The denominator of {names} adds up to 0, so the ratio is NaN.")
-    return RatioEstimate(
+    result = RatioEstimate(
         statistic="ratio",
         labels=labels,
         pairs=tuple(pairs),
@@ -109,3 +110,11 @@ def ratios_by(
         denominator_totals=totals[bottom],
         **fields,
     )
+    if sums_squares_in_engine(design):
+        # A share of exactly 0 or 1 has no residuals, and is common in small domains.
+        ratios = np.where(np.isclose(result._values, 1, 1e-12, 0), np.nan, np.abs(result._values))
+        errors = result._errors * np.sqrt(result._counts)
+        warn_if_unresolved(
+            errors / np.where((ratios > 0) & (result._counts > 1), ratios, np.nan), labels
+        )
+    return result

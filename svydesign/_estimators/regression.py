@@ -31,6 +31,7 @@ from .._variance.specs import VarianceSpec
 from .family_text import names_family, read_family
 from .measures import check_flag
 from .model_rows import ModelRows, response_of
+from .resolution import sums_squares_in_engine, warn_if_unresolved
 from .scoring import MAX_ITERATIONS, Problem, solve
 
 
@@ -117,6 +118,8 @@ def svyglm(
         warn(f"The model leaves out {quoted(aliased)}: earlier columns determine them exactly.")
     for doubt in convergence.doubts():
         warn(doubt)
+    if sums_squares_in_engine(design):
+        warn_if_unresolved(np.array([rows.unexplained()]), [str(parsed)])
     names = [labels[j] for j in kept]
     return Fit(
         formula=str(parsed),

@@ -119,3 +119,15 @@ def test_declared_levels_and_pickled_results():
 def test_summary():
     text = sd.subset(design_of("~ strata(g) + weights(w)"), "y > 1").summary()
     assert "Stage 1      2     4" in text and "Rows: 4, in duckdb" in text and "y > 1" in text
+
+
+def test_a_fit_too_close_to_resolve_is_reported():
+    rng = np.random.default_rng(2)
+    data = pd.DataFrame({"x": rng.uniform(1, 9, 200), "g": rng.choice(["a", "b"], 200), "w": 5.0})
+    data["y"] = data.x * data.g.map({"a": 2, "b": 3}) + rng.normal(0, 1e-6, 200)
+    design = design_of(data=data)
+    with pytest.warns(sd.SurveyWarning, match="'y/x' is exact or nearly so"):
+        sd.svyby("~y", "~g", design, sd.svyratio, "~x")
+    with pytest.warns(sd.SurveyWarning, match="is exact or nearly so"):
+        sd.svyreg("y ~ x * g", design)
+    assert sd.svyratio("~y", "~x", design).se.item() > 0.01
