@@ -27,6 +27,7 @@ from workloads import WORKLOADS, Workload
 import svydesign as sd
 
 HERE = Path(__file__).parent
+MOST_MEMORY = 12e9
 COMMANDS = {
     "svydesign": [sys.executable, str(HERE / "measure.py"), "with_svydesign"],
     "svy": [sys.executable, str(HERE / "measure.py"), "with_svy"],
@@ -88,45 +89,53 @@ def compare(ours: Run, theirs: Run, workload: Workload, target: float | None) ->
     return f"{ratio:.1f} times our time{verdict}, answers {'agree' if agree else 'DIFFER'}", agree
 
 
-def benchmark(name: str, packages: list[str], scales: list[float], timeout: float) -> bool:
+def report(scale: float, package: str, result: Run | str, remark: str = "") -> None:
+    if isinstance(result, Run):
+        result = f"{result.seconds:9.4f} s {result.memory / 1e6:6.0f} MB  {remark}"
+    print(f"  x{scale:<3g} {package:10}{result}", flush=True)
+
+
+def our_remark(ours: Run, first: Run, size: int) -> str:
+    remarks = [f"memory {ours.memory / size:.1f} times the columns"] * (size > 1e6)
+    if ours is not first:
+        time, memory = ours.seconds / first.seconds, ours.memory / first.memory
+        remarks.append(f"time grew {time:.1f} times, memory {memory:.1f}")
+    return "; ".join(remarks)
+
+
+def out_of_reach(first: Run | str, growth: float, timeout: float) -> str | None:
+    """Why a peer is not run at a larger size."""
+    if isinstance(first, str) or first.seconds * growth > timeout:
+        return f"not run: it would take over {timeout:g} s"
+    if first.memory * growth > MOST_MEMORY:
+        return f"not run: it would need over {MOST_MEMORY / 1e9:g} GB"
+    return None
+
+
+def benchmark(name: str, peers: list[str], scales: list[float], timeout: float) -> bool:
     """Print one workload's figures. False if we failed or an answer differed."""
     workload, sound = WORKLOADS[name], True
-    first: dict[str, Run] = {}
+    our_runs: list[Run] = []
+    first: dict[str, Run | str] = {}
     print(f"\n{workload.title}")
     for scale in scales:
         with tempfile.TemporaryDirectory() as folder:
-            size, growth = save(workload, scale, Path(folder)), scale / scales[0]
-            ours = None
-            for package in [p for p in packages if p == "svydesign" or p in workload.targets]:
-                label, peer = f"  x{scale:<3g} {package:10}", package != "svydesign"
-                if peer and package in first and first[package].seconds * growth > timeout:
-                    print(f"{label} not run: it would take over {timeout:g} s")
-                    continue
-                result = run(package, name, Path(folder), timeout if peer else None)
-                if isinstance(result, str):
-                    print(label, result)
-                    if not peer:
-                        return False
-                    continue
-                base = first.setdefault(package, result)
-                if not peer:
-                    ours, remark = (
-                        result,
-                        f"memory {result.memory / size:.1f} times the columns"
-                        if size > 1e6
-                        else "-",
-                    )
-                    if growth != 1:
-                        remark += f"; time grew {result.seconds / base.seconds:.1f} times"
-                        remark += f", memory {result.memory / base.memory:.1f}"
-                elif ours is not None:
-                    target = workload.targets[package] if scale == 1 else None
-                    remark, agree = compare(ours, result, workload, target)
+            size = save(workload, scale, Path(folder))
+            if isinstance(ours := run("svydesign", name, Path(folder), None), str):
+                report(scale, "svydesign", ours)
+                return False
+            our_runs.append(ours)
+            report(scale, "svydesign", ours, our_remark(ours, our_runs[0], size))
+            growth = (scale / scales[0]) ** workload.peer_power
+            for peer in [peer for peer in peers if peer in workload.targets]:
+                skipped = out_of_reach(first[peer], growth, timeout) if peer in first else None
+                theirs, remark = skipped or run(peer, name, Path(folder), timeout), ""
+                first.setdefault(peer, theirs)
+                if isinstance(theirs, Run):
+                    target = workload.targets[peer] if scale == 1 else None
+                    remark, agree = compare(ours, theirs, workload, target)
                     sound &= agree
-                print(
-                    f"{label}{result.seconds:9.4f} s {result.memory / 1e6:6.0f} MB  {remark}",
-                    flush=True,
-                )
+                report(scale, peer, theirs, remark)
     return sound
 
 
@@ -168,7 +177,7 @@ def main() -> int:
     parser.add_argument("workloads", nargs="*", help=f"of {', '.join(WORKLOADS)}, overheads")
     parser.add_argument("--scales", type=float, nargs="+", default=[1, 10])
     parser.add_argument("--peers", nargs="*", default=["svy", "R"], choices=["svy", "R"])
-    parser.add_argument("--timeout", type=float, default=150, help="seconds allowed to a peer")
+    parser.add_argument("--timeout", type=float, default=240, help="seconds allowed to a peer")
     options = parser.parse_args()
     chosen = options.workloads or [*WORKLOADS, "overheads"]
     if unknown := set(chosen) - {*WORKLOADS, "overheads"}:

@@ -50,7 +50,7 @@ def mu281(scale: float) -> Columns:
 
 
 def frame500(scale: float) -> Columns:
-    return {"size": np.random.default_rng(5).lognormal(0, 0.5, round(500 * scale))}
+    return {"size": np.random.default_rng(5).uniform(1, 3, round(500 * scale))}
 
 
 def frame10000(scale: float) -> Columns:

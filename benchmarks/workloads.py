@@ -18,6 +18,8 @@ class Workload(NamedTuple):
     targets: dict[str, float]
     # The relative difference up to which answers agree.
     tolerance: float = 1e-6
+    # The power of the size with which a peer's time and memory grow.
+    peer_power: int = 1
 
 
 WORKLOADS = {
@@ -45,9 +47,17 @@ WORKLOADS = {
         "Mean by 50 states, 80 replicates", tables.replicates, (), {"svy": 1.5, "R": 10}
     ),
     "domains": Workload("Mean by 7,000 domains, 50,000 rows", tables.crossed, (), {}),
-    "yates_grundy": Workload("Yates-Grundy (Overton), n = 5,000", tables.unequal, (), {"R": 100}),
-    "tille_draws": Workload("200 Tillé draws, 40 of MU281", tables.mu281, (), {"R": 20}),
-    "tille_joint": Workload("Tillé's π_ij, 50 of 500", tables.frame500, (), {"R": 10}),
-    "sampford_joint": Workload("Sampford's π_ij, 50 of 500", tables.frame500, (), {"R": 10}),
+    "yates_grundy": Workload(
+        "Yates-Grundy (Overton), n = 5,000", tables.unequal, (), {"R": 100}, peer_power=2
+    ),
+    "tille_draws": Workload(
+        "200 Tillé draws, 40 of MU281", tables.mu281, (), {"R": 20}, peer_power=2
+    ),
+    "tille_joint": Workload(
+        "Tillé's π_ij, 50 of 500", tables.frame500, (), {"R": 10}, peer_power=3
+    ),
+    "sampford_joint": Workload(
+        "Sampford's π_ij, 50 of 500", tables.frame500, (), {"R": 10}, peer_power=3
+    ),
     "sampford_draw": Workload("Sampford draw, 200 of 10,000", tables.frame10000, (), {}),
 }
