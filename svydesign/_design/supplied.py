@@ -22,7 +22,7 @@ from .rank import rank
 from .replicates import Replicates
 
 # The matrix of a run of this many rows stays in the processor's cache for all replicates.
-_RUN_ROWS = 65_536
+_RUN_ROWS = 131_072
 _THREADS = min(2, os.cpu_count() or 1)
 
 
@@ -98,23 +98,20 @@ def totals_under(
     """
     rows = len(weights[0])
     step = max(_RUN_ROWS, 16 * columns.width)
-    runs = [slice(start, min(start + step, rows)) for start in range(0, rows, step)]
+    count = -(-rows // step)
+    # An even number of equal runs keeps both threads busy to the end.
+    count += count % 2 * (count > 1)
+    runs = [slice(rows * i // count, rows * (i + 1) // count) for i in range(count)]
 
-    def total(share: Sequence[slice]) -> FloatArray:
-        totals = np.zeros((len(weights), columns.width))
-        for run in share:
-            totals_of = row_totals(columns, run, scale)
-            for sums, column in zip(totals, weights, strict=True):
-                sums += totals_of(column[run])
-        return totals
+    def total(run: slice) -> FloatArray:
+        totals_of = row_totals(columns, run, scale)
+        return np.array([totals_of(column[run]) for column in weights])
 
-    halves = [runs[: len(runs) // 2], runs[len(runs) // 2 :]]
+    zero = np.zeros((len(weights), columns.width))
     if _THREADS == 1 or rows * len(weights) < BLOCK_CELLS:
-        first, second = map(total, halves)
-    else:
-        with ThreadPoolExecutor(_THREADS) as pool:
-            first, second = pool.map(total, halves)
-    return first + second
+        return sum(map(total, runs), zero)
+    with ThreadPoolExecutor(_THREADS) as pool:
+        return sum(pool.map(total, runs), zero)
 
 
 def row_totals(
